@@ -1,0 +1,74 @@
+cmake_minimum_required(VERSION 3.25)
+project(brmr VERSION 0.1.0 LANGUAGES CXX)
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+
+# Everything ends up in a module that tgtd loads, which must export one symbol and no more.
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+set(CMAKE_CXX_FLAGS_RELEASE "-O2 -g1")
+
+option(BUILD_TESTING "Build the tests and benchmarks" ON)
+set(BRMR_SANITIZE "" CACHE STRING "Sanitizers to build with: address,undefined or thread")
+
+add_compile_options(-Wall -Wextra -Wshadow -Wconversion -Wno-missing-field-initializers -Werror)
+if(BRMR_SANITIZE)
+  add_compile_options(-O1 -fsanitize=${BRMR_SANITIZE} -fno-sanitize-recover=all
+                      -fno-omit-frame-pointer)
+  add_link_options(-fsanitize=${BRMR_SANITIZE})
+endif()
+include_directories(${PROJECT_SOURCE_DIR})
+include_directories(SYSTEM ${PROJECT_BINARY_DIR}/generated)
+
+find_program(CCACHE ccache)
+if(CCACHE)
+  set(CMAKE_CXX_COMPILER_LAUNCHER ${CCACHE})
+endif()
+
+find_package(PkgConfig REQUIRED)
+find_package(Protobuf REQUIRED)
+find_package(Threads REQUIRED)
+
+# Links `target` to libraries by their pkg-config names.
+function(brmr_use target scope)
+  foreach(library IN LISTS ARGN)
+    pkg_check_modules(${library} REQUIRED QUIET IMPORTED_TARGET GLOBAL ${library})
+    target_link_libraries(${target} ${scope} PkgConfig::${library})
+  endforeach()
+endfunction()
+
+# Compiles .proto files into `target`. a/b.proto is included as "a/b.pb.h".
+function(brmr_protos target)
+  set(generated ${PROJECT_BINARY_DIR}/generated)
+  file(MAKE_DIRECTORY ${generated})
+  foreach(proto IN LISTS ARGN)
+    file(RELATIVE_PATH path ${PROJECT_SOURCE_DIR} ${CMAKE_CURRENT_SOURCE_DIR}/${proto})
+    string(REGEX REPLACE "proto$" "pb" stem ${generated}/${path})
+    add_custom_command(
+      OUTPUT ${stem}.cc ${stem}.h
+      COMMAND protobuf::protoc -I${PROJECT_SOURCE_DIR} --cpp_out=${generated}
+              ${PROJECT_SOURCE_DIR}/${path}
+      DEPENDS ${proto})
+    set_source_files_properties(${stem}.cc PROPERTIES COMPILE_OPTIONS -w)
+    target_sources(${target} PRIVATE ${stem}.cc ${stem}.h)
+  endforeach()
+  target_link_libraries(${target} PUBLIC protobuf::libprotobuf-lite)
+endfunction()
+
+add_subdirectory(base)
+add_subdirectory(rdma)
+add_subdirectory(engine)
+
+if(BUILD_TESTING)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

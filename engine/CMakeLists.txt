@@ -1,0 +1,3 @@
+# The protocol logic. It does no I/O of its own, so the simulator can run it.
+add_library(brmr_engine INTERFACE)
+target_link_libraries(brmr_engine INTERFACE brmr_rdma)

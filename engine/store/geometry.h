@@ -1,0 +1,55 @@
+#pragma once
+
+#include <cstdint>
+
+#include "base/bytes.h"
+#include "base/result.h"
+#include "engine/types.h"
+
+namespace brmr {
+
+// What lies at a fixed place on every store. docs/format.md has the whole picture.
+inline constexpr size_t kSuperblockCopies = 3;
+inline constexpr uint64_t kSuperblockSlot = 64 * kKiB;
+constexpr StoreOffset SuperblockOffset(size_t copy) { return StoreOffset(copy * 256 * kKiB); }
+// The sector that the master keeps rewriting, to show that it is alive.
+inline constexpr StoreOffset kBeatOffset{768 * kKiB};
+// A scratch sector, zero at rest, through which legs prove that they see one disk.
+inline constexpr StoreOffset kProbeOffset{772 * kKiB};
+// A new store is zeroed up to here.
+inline constexpr uint64_t kHeaderArea = 2 * kMiB;
+
+inline constexpr uint64_t kMinLogSize = 1 * kMiB;
+inline constexpr uint64_t kDefaultLogSize = 64 * kMiB;
+inline constexpr uint64_t kMaxLogSize = 4 * kGiB;
+inline constexpr uint64_t kMaxPoolSize = 1024 * kTiB;
+
+// The sizes of a pool, and where its parts lie on a store. All in bytes.
+struct Geometry {
+  uint64_t size = 0;        // What initiators see.
+  uint32_t block_size = 0;  // 512 or 4096.
+  uint64_t log_size = 0;    // Of each ring and of the journal.
+  uint64_t chunk_size = 0;  // What one bit of the chunk map stands for.
+  StoreOffset map_offset;
+  uint64_t map_size = 0;  // The room for one of the map's two copies.
+  StoreOffset journal_offset;
+  StoreOffset data_offset;
+
+  // The least size of a disk that holds it.
+  [[nodiscard]] uint64_t StoreSize() const { return data_offset.value + size; }
+  // The longest read or write. A write is one record, so it lands whole or not at all.
+  [[nodiscard]] uint64_t MaxTransfer() const;
+
+  friend bool operator==(const Geometry&, const Geometry&) = default;
+};
+
+// Lays out a new store, or says which value is outside which limit.
+[[nodiscard]] Result<Geometry> PlanGeometry(uint64_t size, uint32_t block_size, uint64_t log_size);
+
+// The size of the largest pool that fits on a disk, in whole MiB. Zero if none does.
+[[nodiscard]] uint64_t LargestPool(uint64_t disk_size, uint64_t log_size);
+
+// Whether values that were read from a disk describe a store that can be used.
+[[nodiscard]] bool IsSound(const Geometry& geometry);
+
+}  // namespace brmr

@@ -1,0 +1,91 @@
+#pragma once
+
+#include <array>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "base/aligned_buffer.h"
+#include "base/result.h"
+#include "base/uuid.h"
+#include "engine/store/geometry.h"
+
+namespace brmr {
+
+inline constexpr uint32_t kFormatVersion = 1;
+
+enum class Layout { kShared, kMirror, kDisperse };
+
+// What a write must reach before it is acknowledged.
+enum class Durability {
+  kRam,   // The peer's ring or the journal, whichever comes first.
+  kDisk,  // The journal.
+};
+
+// What keeps two heads from writing one store.
+enum class ArbiterKind {
+  kLock,         // Both open the same file on one host: a kernel lock.
+  kReservation,  // A SCSI-3 persistent reservation.
+  kCommand,      // Neither is possible: only the fence command, if one is configured.
+};
+
+// The place of a record in the log.
+struct Cursor {
+  Position position;
+  Sequence sequence;
+
+  friend auto operator<=>(const Cursor&, const Cursor&) = default;
+};
+
+// All that a store says about itself.
+struct Superblock {
+  uint64_t generation = 0;  // Rises with every change. The highest copy counts.
+
+  std::string pool_name;
+  Uuid pool_uuid;
+  Uuid store_uuid;
+  Layout layout = Layout::kShared;
+  std::vector<std::string> nodes;  // One per leg. A NodeId is an index into this.
+  Geometry geometry;
+
+  bool checked = false;  // Passed the first map's check. Never cleared.
+  bool mapped = false;
+  ArbiterKind arbiter = ArbiterKind::kLock;
+  Durability durability = Durability::kRam;
+  bool drained = false;  // Acts as Durability::kDisk until undone, or until the next map.
+
+  Epoch epoch;
+  NodeId master;
+  uint64_t salt = 0;     // Random per epoch. No initiator knows it, so none can forge a record.
+  Position epoch_start;  // Every record before this is in the journal.
+  Cursor tail;           // Every record before this is applied.
+
+  // The rings that each hold every acknowledged record that the journal lacks. Empty if the
+  // journal lacks none, and will lack none until this changes.
+  std::vector<RingId> witnesses;
+
+  friend bool operator==(const Superblock&, const Superblock&) = default;
+};
+
+// Writes one copy into a slot of kSuperblockSlot bytes, and returns the whole sectors that it took.
+ConstBytes EncodeSuperblock(const Superblock& superblock, Bytes slot);
+
+struct FoundSuperblock {
+  Superblock superblock;
+  std::array<bool, kSuperblockCopies> current{};  // False for a copy that is damaged or older.
+};
+
+// The slots of a store as they were read. One that could not be read is empty.
+using SuperblockSlots = std::array<ConstBytes, kSuperblockCopies>;
+
+// Whether any slot claims to be brmr's, be it damaged or of another format.
+[[nodiscard]] bool LooksLikeStore(const SuperblockSlots& slots);
+
+// Picks the newest whole copy. Fails if this is no store, is of a newer format, or has no whole
+// copy left; the message reads on from the store's name ("is not a brmr store").
+[[nodiscard]] Result<FoundSuperblock> DecodeSuperblock(const SuperblockSlots& slots);
+
+// Whether a head can recover every acknowledged write from the journal and its own ring, if any.
+[[nodiscard]] bool CanRecover(const Superblock& superblock, std::optional<RingId> ring);
+
+}  // namespace brmr
