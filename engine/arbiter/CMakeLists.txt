@@ -1,0 +1,2 @@
+add_library(brmr_arbiter INTERFACE)
+target_link_libraries(brmr_arbiter INTERFACE brmr_base)
