@@ -67,6 +67,7 @@ endfunction()
 add_subdirectory(base)
 add_subdirectory(rdma)
 add_subdirectory(engine)
+add_subdirectory(mgmt)
 
 if(BUILD_TESTING)
   enable_testing()
