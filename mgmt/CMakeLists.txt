@@ -1,3 +1,5 @@
+include(config.cmake)
+
 # The control socket's messages.
 add_library(brmr_control STATIC)
 brmr_protos(brmr_control control.proto)

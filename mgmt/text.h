@@ -60,6 +60,9 @@ enum class AccessKind {
 // ASCII letters in lower case.
 [[nodiscard]] std::string Lowered(std::string_view text);
 
+// Without the blanks and line endings at either end.
+[[nodiscard]] std::string_view Trimmed(std::string_view text);
+
 // The choice that takes the fewest edits to reach from `word`. There must be a choice.
 [[nodiscard]] std::string_view Nearest(std::string_view word,
                                        std::span<const std::string_view> choices);

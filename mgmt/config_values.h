@@ -1,0 +1,28 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "base/clock.h"
+#include "base/result.h"
+#include "rdma/transport.h"
+
+// The values of the config file, each from its text. Letter case does not matter, but in paths.
+namespace brmr {
+
+[[nodiscard]] Result<rdma::TransportKind> ParseTransport(std::string_view text);
+
+// A duration within the range that makes sense for a timeout.
+[[nodiscard]] Result<Duration> ParseTimeout(std::string_view text);
+
+[[nodiscard]] Result<std::string> ParseIqnPrefix(std::string_view text);
+
+// "10.0.0.1", "10.0.0.1:7471", "fd00::1" or "[fd00::1]:7471". The IP comes back in canonical form.
+[[nodiscard]] Result<rdma::Address> ParseAddress(std::string_view text);
+
+// As an address, or with a host name. Comes back with its port.
+[[nodiscard]] Result<std::string> ParsePortal(std::string_view text);
+
+[[nodiscard]] std::string JoinHostAndPort(const std::string& host, uint16_t port);
+
+}  // namespace brmr

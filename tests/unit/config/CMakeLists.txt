@@ -1,0 +1,1 @@
+brmr_test(config_test LABEL unit SOURCES config_test.cc text_test.cc LIBRARIES brmr_config)
