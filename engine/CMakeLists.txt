@@ -3,3 +3,4 @@ add_library(brmr_engine INTERFACE)
 target_link_libraries(brmr_engine INTERFACE brmr_rdma)
 
 add_subdirectory(arbiter)
+add_subdirectory(host)
