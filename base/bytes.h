@@ -1,9 +1,12 @@
 #pragma once
 
+#include <bit>
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 #include <span>
 #include <string_view>
+#include <type_traits>
 
 namespace brmr {
 
@@ -23,6 +26,29 @@ inline ConstBytes AsBytes(std::string_view text) { return std::as_bytes(std::spa
 
 inline std::string_view AsText(ConstBytes bytes) {
   return {reinterpret_cast<const char*>(bytes.data()), bytes.size()};
+}
+
+// A struct whose bytes in memory are its bytes on disk: little-endian, with no padding.
+template <typename T>
+concept Plain =
+    std::has_unique_object_representations_v<T> && std::endian::native == std::endian::little;
+
+template <Plain T>
+ConstBytes BytesOf(const T& value) {
+  return std::as_bytes(std::span(&value, 1));
+}
+
+// Both need `bytes` to be at least as long as a T.
+template <Plain T>
+T Load(ConstBytes bytes) {
+  T value;
+  std::memcpy(static_cast<void*>(&value), bytes.data(), sizeof(T));
+  return value;
+}
+
+template <Plain T>
+void Put(const T& value, Bytes bytes) {
+  std::memcpy(bytes.data(), &value, sizeof(T));
 }
 
 }  // namespace brmr

@@ -88,10 +88,11 @@ struct MapOptions {
 // One node's part in a pool with the shared layout: master, peer, or on its way to either.
 //
 // It finds its role by itself. On a MAPPED store it joins the master, or becomes it, and takes over
-// when the master fails. It does no I/O but through its parts, and all calls come from their thread.
+// when the master fails. It does no I/O but through its parts, and all calls come from their
+// thread.
 //
-// Each request calls `done` once, later. One runs at a time, and others are refused meanwhile. While
-// the disk stalls a request may take any time: the caller sets its own deadline.
+// Each request calls `done` once, later. One runs at a time, and others are refused meanwhile.
+// While the disk stalls a request may take any time: the caller sets its own deadline.
 class Head : public Volume {
  public:
   // `superblock` is what the store held a moment ago.

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "base/aligned_buffer.h"
+#include "base/bytes.h"
 #include "base/result.h"
 #include "base/uuid.h"
 #include "engine/store/geometry.h"
@@ -57,7 +57,8 @@ struct Superblock {
   Epoch epoch;
   NodeId master;
   uint64_t salt = 0;     // Random per epoch. No initiator knows it, so none can forge a record.
-  Position epoch_start;  // Every record before this is in the journal.
+  Position epoch_start;  // Records before this are of earlier epochs, and all in the journal.
+  Position journaled;    // The journal reaches at least this far.
   Cursor tail;           // Every record before this is applied.
 
   // The rings that each hold every acknowledged record that the journal lacks. Empty if the
@@ -77,6 +78,9 @@ struct FoundSuperblock {
 
 // The slots of a store as they were read. One that could not be read is empty.
 using SuperblockSlots = std::array<ConstBytes, kSuperblockCopies>;
+
+// How much of a slot is worth reading, judging by its first sector.
+[[nodiscard]] uint64_t SuperblockLength(ConstBytes first_sector);
 
 // Whether any slot claims to be brmr's, be it damaged or of another format.
 [[nodiscard]] bool LooksLikeStore(const SuperblockSlots& slots);

@@ -1,0 +1,100 @@
+#include "engine/store/superblock_body.h"
+
+#include "base/stream_copy.h"
+#include "engine/store/superblock.pb.h"
+
+namespace brmr {
+namespace {
+
+using Body = disk::Superblock;
+
+// Far beyond any real log, and low enough that adding to a position cannot overflow.
+constexpr Position kMaxPosition{uint64_t{1} << 63};
+
+bool IsSound(const Superblock& superblock) {
+  const Position tail = superblock.tail.position;
+  return IsSound(superblock.geometry) && superblock.master.value < superblock.nodes.size() &&
+         tail.value % kCacheLine == 0 && superblock.epoch_start.value % kSector == 0 &&
+         superblock.epoch_start <= superblock.journaled && tail <= superblock.journaled &&
+         superblock.journaled < kMaxPosition &&
+         superblock.journaled - tail <= superblock.geometry.log_size;
+}
+
+}  // namespace
+
+std::string EncodeSuperblockBody(const Superblock& superblock) {
+  Body body;
+  body.set_generation(superblock.generation);
+  body.set_pool_name(superblock.pool_name);
+  body.set_pool_uuid(superblock.pool_uuid.ToBytes());
+  body.set_store_uuid(superblock.store_uuid.ToBytes());
+  body.set_layout(static_cast<Body::Layout>(superblock.layout));
+  for (const std::string& node : superblock.nodes) body.add_legs()->set_node(node);
+
+  const Geometry& geometry = superblock.geometry;
+  body.set_size(geometry.size);
+  body.set_block_size(geometry.block_size);
+  body.set_log_size(geometry.log_size);
+  body.set_chunk_size(geometry.chunk_size);
+  body.set_map_offset(geometry.map_offset.value);
+  body.set_map_size(geometry.map_size);
+  body.set_journal_offset(geometry.journal_offset.value);
+  body.set_data_offset(geometry.data_offset.value);
+
+  body.set_checked(superblock.checked);
+  body.set_mapped(superblock.mapped);
+  body.set_arbiter(static_cast<Body::Arbiter>(superblock.arbiter));
+  body.set_durability(static_cast<Body::Durability>(superblock.durability));
+  body.set_drained(superblock.drained);
+
+  body.set_epoch(superblock.epoch.value);
+  body.set_master(superblock.master.value);
+  body.set_salt(superblock.salt);
+  body.set_epoch_start(superblock.epoch_start.value);
+  body.set_journaled(superblock.journaled.value);
+  body.set_tail_position(superblock.tail.position.value);
+  body.set_tail_sequence(superblock.tail.sequence.value);
+  for (const RingId ring : superblock.witnesses) body.add_witnesses(ring.value);
+  return body.SerializeAsString();
+}
+
+std::optional<Superblock> DecodeSuperblockBody(std::string_view bytes) {
+  Body body;
+  if (!body.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()))) return std::nullopt;
+  const std::optional<Uuid> pool = Uuid::FromBytes(body.pool_uuid());
+  const std::optional<Uuid> store = Uuid::FromBytes(body.store_uuid());
+  if (!pool || !store || !Body::Layout_IsValid(body.layout()) ||
+      !Body::Arbiter_IsValid(body.arbiter()) || !Body::Durability_IsValid(body.durability())) {
+    return std::nullopt;
+  }
+  Superblock superblock{.generation = body.generation(),
+                        .pool_name = body.pool_name(),
+                        .pool_uuid = *pool,
+                        .store_uuid = *store,
+                        .layout = static_cast<Layout>(body.layout()),
+                        .geometry = {.size = body.size(),
+                                     .block_size = body.block_size(),
+                                     .log_size = body.log_size(),
+                                     .chunk_size = body.chunk_size(),
+                                     .map_offset = StoreOffset(body.map_offset()),
+                                     .map_size = body.map_size(),
+                                     .journal_offset = StoreOffset(body.journal_offset()),
+                                     .data_offset = StoreOffset(body.data_offset())},
+                        .checked = body.checked(),
+                        .mapped = body.mapped(),
+                        .arbiter = static_cast<ArbiterKind>(body.arbiter()),
+                        .durability = static_cast<Durability>(body.durability()),
+                        .drained = body.drained(),
+                        .epoch = Epoch(body.epoch()),
+                        .master = NodeId(body.master()),
+                        .salt = body.salt(),
+                        .epoch_start = Position(body.epoch_start()),
+                        .journaled = Position(body.journaled()),
+                        .tail = {Position(body.tail_position()), Sequence(body.tail_sequence())}};
+  for (const Body::Leg& leg : body.legs()) superblock.nodes.push_back(leg.node());
+  for (const uint64_t ring : body.witnesses()) superblock.witnesses.emplace_back(ring);
+  if (!IsSound(superblock)) return std::nullopt;
+  return superblock;
+}
+
+}  // namespace brmr
