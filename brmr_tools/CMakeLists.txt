@@ -1,0 +1,24 @@
+# All of the CLI but its main function, so that it can be tested without a node.
+add_library(brmr_cli STATIC command_line.cc control_client.cc json_report.cc option_values.cc
+                            text_report.cc)
+target_link_libraries(brmr_cli PUBLIC brmr_config brmr_control)
+target_compile_definitions(brmr_cli PRIVATE BRMR_VERSION="${PROJECT_VERSION}")
+brmr_use(brmr_cli PRIVATE CLI11 nlohmann_json)
+# These two are mostly their libraries' templates, and run once: build time matters more than speed.
+set_source_files_properties(command_line.cc json_report.cc PROPERTIES COMPILE_OPTIONS -O0)
+
+add_executable(brmr brmr.cc)
+target_link_libraries(brmr PRIVATE brmr_cli brmr_host)
+
+add_executable(brmrd brmrd.cc)
+target_compile_definitions(brmrd PRIVATE BRMR_VERSION="${PROJECT_VERSION}")
+target_link_libraries(brmrd PRIVATE brmr_config brmr_mgmt)
+
+# The programs link once the engine and the node are more than headers.
+foreach(pair IN ITEMS "brmr;brmr_engine" "brmrd;brmr_mgmt")
+  list(POP_FRONT pair program library)
+  get_target_property(type ${library} TYPE)
+  if(type STREQUAL INTERFACE_LIBRARY)
+    set_target_properties(${program} PROPERTIES EXCLUDE_FROM_ALL ON)
+  endif()
+endforeach()

@@ -1,0 +1,82 @@
+// The CLI. It sends one request to the node on this host, and prints the reply.
+
+#include <cstdio>
+#include <vector>
+
+#include "brmr_tools/command_line.h"
+#include "brmr_tools/control_client.h"
+#include "brmr_tools/option_values.h"
+#include "brmr_tools/report.h"
+#include "engine/host/store_file.h"
+#include "mgmt/text.h"
+
+namespace brmr::tools {
+namespace {
+
+using Action = Invocation::Action;
+
+enum ExitStatus { kDone = 0, kFailed = 1, kMisused = 2 };
+
+Result<> Print(std::FILE* stream, const std::string& text) {
+  if (std::fwrite(text.data(), 1, text.size(), stream) != text.size() || std::fflush(stream) != 0) {
+    return Fail("cannot write the output: {}", ErrorText(errno));
+  }
+  return {};
+}
+
+Result<> ShowStore(const std::string& path, bool json) {
+  const Result<FoundSuperblock> found =
+      StoreFile::Open(path, StoreFile::Access::kRead).and_then(&StoreFile::ReadSuperblock);
+  if (!found) return Fail(found);
+  return Print(stdout, json ? StoreAsJson(path, *found) : StoreAsText(path, *found));
+}
+
+Result<> AskNode(Invocation& invocation, bool json) {
+  const Result<std::string> socket =
+      invocation.socket.empty() ? ConfiguredSocket() : invocation.socket;
+  if (!socket) return Fail(socket);
+  if (!invocation.chap_secret_file.empty()) {
+    Result<> added = AddChapSecret(invocation.chap_secret_file, invocation.request);
+    if (!added) return added;
+  }
+
+  Result<ControlCall> call = ControlCall::Start(*socket, invocation.request);
+  if (!call) return Fail(call);
+  while (true) {
+    const Result<control::Reply> reply = call->NextReply();
+    if (!reply) return Fail(reply);
+    if (!reply->error().empty()) return Fail("{}", reply->error());
+    Result<> printed = Print(stdout, (json ? ReplyAsJson : ReplyAsText)(invocation.action, *reply));
+    if (!printed || !invocation.request.events().follow()) return printed;
+  }
+}
+
+Result<> Perform(Invocation& invocation, bool json) {
+  if (invocation.action == Action::kPrint) return Print(stdout, invocation.text);
+  if (invocation.action == Action::kShowStore) return ShowStore(invocation.text, json);
+  return AskNode(invocation, json);
+}
+
+// Standard error has the message even with --json, or a pipeline would swallow it.
+void Complain(const Error& error, bool json) {
+  if (json) {
+    control::Reply reply;
+    reply.set_error(error.message);
+    std::ignore = Print(stdout, ReplyAsJson(Action::kChange, reply));
+  }
+  std::ignore = Print(stderr, fmt::format("brmr: {}\n", PrintableLines(error.message)));
+}
+
+ExitStatus Main(const std::vector<std::string>& arguments) {
+  const bool json = WantsJson(arguments);
+  Result<Invocation> invocation = ParseCommandLine(arguments);
+  const Result<> performed = invocation ? Perform(*invocation, json) : Fail(invocation);
+  if (performed) return kDone;
+  Complain(performed.error(), json);
+  return invocation ? kFailed : kMisused;
+}
+
+}  // namespace
+}  // namespace brmr::tools
+
+int main(int argc, char** argv) { return brmr::tools::Main({argv + 1, argv + argc}); }

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <span>
+#include <string>
+
+#include "base/result.h"
+#include "mgmt/control.pb.h"
+
+namespace brmr::tools {
+
+// What one run of `brmr` is to do.
+struct Invocation {
+  enum class Action {
+    kPrint,      // Print `text`: help or the version.
+    kShowStore,  // Read the store at `text`.
+    kChange,     // Send `request`, and print what the node did.
+    kStatus,     // Send `request`, and print the pools in full,
+    kList,       // or one line for each,
+    kEvents,     // or the events.
+  };
+
+  Action action = Action::kChange;
+  std::string text;
+  std::string socket;  // Empty if the config file is to say.
+  control::Request request;
+  std::string chap_secret_file;  // For AddChapSecret.
+};
+
+// `arguments` start after the program's name. Does no I/O. An error is one of usage.
+[[nodiscard]] Result<Invocation> ParseCommandLine(std::span<const std::string> arguments);
+
+// Whether --json was given. It answers for a command line that does not parse, too.
+[[nodiscard]] bool WantsJson(std::span<const std::string> arguments);
+
+}  // namespace brmr::tools

@@ -1,0 +1,137 @@
+#include <algorithm>
+#include <nlohmann/json.hpp>
+
+#include "brmr_tools/report.h"
+
+namespace brmr::tools {
+namespace {
+
+using Action = Invocation::Action;
+using Json = nlohmann::ordered_json;
+
+std::string Line(const Json& object) {
+  constexpr int kOneLine = -1;
+  constexpr bool kAsciiOnly = true;
+  return object.dump(kOneLine, ' ', kAsciiOnly, Json::error_handler_t::replace) + "\n";
+}
+
+Json TextOrNull(const std::string& text) { return text.empty() ? Json() : Json(text); }
+
+Json ToJson(const std::string& text) { return text; }
+
+template <typename Item>
+Json ToJson(const google::protobuf::RepeatedPtrField<Item>& items);
+
+Json ToJson(const control::LegStatus& leg) {
+  return {
+      {"node", leg.node()},
+      {"state", leg.state()},
+      {"role", TextOrNull(leg.role())},
+      {"reason", TextOrNull(leg.reason())},
+      {"store", TextOrNull(leg.store())},
+      {"store_uuid", TextOrNull(leg.store_uuid())},
+      {"initiators", ToJson(leg.initiators())},
+  };
+}
+
+Json ToJson(const control::LogStatus& log) {
+  return {
+      {"used_bytes", log.used_bytes()},
+      {"ram_only_bytes", log.ram_only_bytes()},
+      {"writes_acked_from_ram", log.writes_acked_from_ram()},
+      {"writes_acked_from_journal", log.writes_acked_from_journal()},
+      {"reads", log.reads()},
+  };
+}
+
+Json ToJson(const control::PoolStatus& pool) {
+  const auto size = [&](uint64_t bytes) { return pool.has_sizes() ? Json(bytes) : Json(); };
+  return {
+      {"name", pool.name()},
+      {"layout", pool.layout()},
+      {"state", pool.state()},
+      {"protection", pool.protection()},
+      {"reason", TextOrNull(pool.reason())},
+      {"master", TextOrNull(pool.master())},
+      {"epoch", pool.epoch()},
+      {"transport", pool.transport()},
+      {"legs", ToJson(pool.legs())},
+      {"role", TextOrNull(pool.role())},
+      {"uuid", pool.uuid()},
+      {"size", size(pool.sizes().size())},
+      {"block_size", size(pool.sizes().block_size())},
+      {"log_size", size(pool.sizes().log_size())},
+      {"checked", pool.checked()},
+      {"arbiter", TextOrNull(pool.arbiter())},
+      {"durability", pool.durability()},
+      {"drained", pool.drained()},
+      {"log", pool.has_log() ? ToJson(pool.log()) : Json()},
+      {"target", pool.manual_target() ? "manual" : "auto"},
+      {"iqn", pool.iqn()},
+      {"lun", pool.lun()},
+      {"allow_all", pool.access().allow_all()},
+      {"allow", ToJson(pool.access().allow())},
+      {"chap_user", TextOrNull(pool.chap_user())},
+      {"notes", ToJson(pool.notes())},
+  };
+}
+
+Json ToJson(const control::Event& event) {
+  return {
+      {"unix_ms", event.unix_ms()},
+      {"pool", event.pool()},
+      {"kind", event.kind()},
+      {"text", event.text()},
+  };
+}
+
+template <typename Item>
+Json ToJson(const google::protobuf::RepeatedPtrField<Item>& items) {
+  Json array = Json::array();
+  for (const Item& item : items) array.push_back(ToJson(item));
+  return array;
+}
+
+}  // namespace
+
+std::string ReplyAsJson(Action action, const control::Reply& reply) {
+  Json object = Json::object();
+  const bool failed = !reply.error().empty();
+  if (failed) object["error"] = reply.error();
+  if (!reply.message().empty()) object["message"] = reply.message();
+  if (!reply.node().empty()) object["node"] = reply.node();
+  if (!failed && action == Action::kEvents) object["events"] = ToJson(reply.events());
+  const bool asked_for_pools = action == Action::kStatus || action == Action::kList;
+  if (!reply.pools().empty() || (asked_for_pools && !failed)) {
+    object["pools"] = ToJson(reply.pools());
+  }
+  return Line(object);
+}
+
+std::string StoreAsJson(const std::string& path, const FoundSuperblock& found) {
+  const Superblock& store = found.superblock;
+  return Line({
+      {"store", path},
+      {"store_uuid", store.store_uuid.ToString()},
+      {"pool", store.pool_name},
+      {"pool_uuid", store.pool_uuid.ToString()},
+      {"layout", WordFor(store.layout)},
+      {"nodes", store.nodes},
+      {"size", store.geometry.size},
+      {"block_size", store.geometry.block_size},
+      {"log_size", store.geometry.log_size},
+      {"checked", store.checked},
+      {"mapped", store.mapped},
+      {"epoch", store.epoch.value},
+      {"last_master", TextOrNull(LastMaster(store))},
+      {"arbiter", store.checked ? Json(WordFor(store.arbiter)) : Json()},
+      {"durability", WordFor(store.durability)},
+      {"drained", store.drained},
+      {"relies_on_ram", !store.witnesses.empty()},
+      {"generation", store.generation},
+      {"superblocks", found.current.size()},
+      {"current_superblocks", std::ranges::count(found.current, true)},
+  });
+}
+
+}  // namespace brmr::tools
