@@ -1,2 +1,12 @@
-add_library(brmr_arbiter INTERFACE)
-target_link_libraries(brmr_arbiter INTERFACE brmr_base)
+add_library(
+  brmr_arbiter STATIC
+  fence_arbiter.cc
+  fence_command.cc
+  host_arbiter.cc
+  reservation.cc
+  reservation_arbiter.cc
+  scsi_path.cc
+  store_lock.cc
+  worker.cc
+  write_gate.cc)
+target_link_libraries(brmr_arbiter PUBLIC brmr_base)

@@ -32,6 +32,10 @@ class Arbiter : Pinned {
   // store was lost to the other head, whose hold it must not disturb.
   virtual void Release(std::function<void()> done) = 0;
 
+  // Tells the holder that the other head has no write in flight and will send none, as when it has
+  // joined as the peer. Until then Release leaves up the fence that keeps a deposed head out.
+  virtual void OnOtherHeadStoodDown() {}
+
   // Why Claim::kByForce cannot displace a head that is still running, and what to do about it.
   // Empty if it can.
   [[nodiscard]] virtual std::string WhyNoFence() const = 0;

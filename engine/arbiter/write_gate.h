@@ -1,0 +1,62 @@
+#pragma once
+
+#include <deque>
+#include <functional>
+#include <vector>
+
+#include "base/clock.h"
+#include "engine/store/disk.h"
+
+namespace brmr {
+
+// The disk of a head that holds a reservation. It can stop all writes, so that the head may safely
+// register, and it keeps a conflict on one path from passing for the loss of the disk.
+// Zeroing and flushing count as writes. Reads always go through.
+class WriteGate final : public Disk {
+ public:
+  // `on_conflict` runs when a write met a reservation conflict. The gate is then holding, and the
+  // write waits in it for Open or Refuse. It starts out refusing with kFencedError.
+  WriteGate(Clock& clock, Disk& disk, std::function<void()> on_conflict);
+
+  void Submit(DiskOp& op) override;
+
+  // Holds new writes back, and calls `quiet` once none is in flight, which may be at once.
+  void Hold(std::function<void()> quiet);
+  // Sends the writes that were held, and those to come.
+  void Open();
+  // Fails the writes that were held, and those to come, with `error`.
+  void Refuse(int error);
+
+ private:
+  enum class State { kOpen, kHolding, kRefusing };
+
+  struct Write final : DiskOp {
+    void Finish(int result) override { gate->OnFinish(*this, result); }
+
+    WriteGate* gate = nullptr;
+    DiskOp* original = nullptr;
+    int conflicts = 0;
+    int error = 0;
+  };
+
+  void Route(Write& write);
+  void RouteHeld();
+  void OnFinish(Write& write, int error);
+  void FinishRefused();
+  void Complete(Write& write, int error);
+
+  Disk& disk_;
+  std::function<void()> on_conflict_;
+  State state_ = State::kRefusing;
+  int refusal_ = kFencedError;
+  size_t in_flight_ = 0;
+  std::function<void()> quiet_;
+
+  std::deque<Write> writes_;  // Grows to as many as the caller ever has in flight.
+  std::vector<Write*> idle_;
+  std::vector<Write*> held_;
+  std::deque<Write*> refused_;
+  Timer refuse_timer_;
+};
+
+}  // namespace brmr
