@@ -1,2 +1,8 @@
-add_library(brmr_rdma INTERFACE)
-target_link_libraries(brmr_rdma INTERFACE brmr_base)
+add_library(
+  brmr_rdma STATIC
+  admission.cc basic_link.cc cipher.cc framed_socket.cc handshake.cc listener.cc secure_channel.cc
+  socket.cc ticket.cc transport.cc
+  shm/gate.cc shm/link.cc shm/region.cc
+  tcp/link.cc tcp/region.cc)
+brmr_use(brmr_rdma PRIVATE libsodium)
+target_link_libraries(brmr_rdma PUBLIC brmr_base)

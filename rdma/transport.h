@@ -62,7 +62,8 @@ class Transport : Pinned {
 };
 
 // A channel over a connected local socket, with no secret and no encryption. On the wire a message
-// is its length, four bytes little-endian, then its bytes. A longer one than `max_message` closes it.
+// is its length, four bytes little-endian, then its bytes. A longer one than `max_message` closes
+// it.
 [[nodiscard]] std::unique_ptr<Channel> OpenLocalChannel(Loop& loop, Fd socket, size_t max_message);
 
 }  // namespace brmr::rdma
