@@ -3,6 +3,8 @@ add_library(
   admission.cc basic_link.cc cipher.cc framed_socket.cc handshake.cc listener.cc secure_channel.cc
   socket.cc ticket.cc transport.cc
   shm/gate.cc shm/link.cc shm/region.cc
-  tcp/link.cc tcp/region.cc)
-brmr_use(brmr_rdma PRIVATE libsodium)
+  tcp/link.cc tcp/region.cc
+  verbs/connection_manager.cc verbs/link.cc verbs/pinned_memory.cc verbs/region.cc
+  verbs/send_queue.cc verbs/window.cc)
+brmr_use(brmr_rdma PRIVATE libibverbs librdmacm libsodium)
 target_link_libraries(brmr_rdma PUBLIC brmr_base)

@@ -6,6 +6,7 @@
 #include "rdma/listener.h"
 #include "rdma/shm/shm.h"
 #include "rdma/tcp/tcp.h"
+#include "rdma/verbs/verbs.h"
 
 namespace brmr::rdma {
 namespace {
@@ -16,6 +17,7 @@ class NodeTransport final : public Transport {
       : roster_(std::move(roster)),
         kind_(options.kind),
         on_channel_(std::move(options.on_channel)),
+        verbs_(NewVerbsFabric(roster_)),
         listener_(roster_, std::move(socket),
                   [this](std::unique_ptr<SecureChannel> channel) { Route(std::move(channel)); }) {}
 
@@ -26,7 +28,7 @@ class NodeTransport final : public Transport {
   Result<std::unique_ptr<Region>> Register(const SharedMemory& memory) override {
     if (kind_ == TransportKind::kTcp) return NewTcpRegion(roster_, dialled_, memory.bytes);
     if (kind_ == TransportKind::kShm) return NewShmRegion(roster_, dialled_, memory);
-    return Fail("this build has no verbs transport");
+    return verbs_->Register(memory.bytes);
   }
 
  private:
@@ -45,6 +47,7 @@ class NodeTransport final : public Transport {
   const TransportKind kind_;
   decltype(TransportOptions::on_channel) on_channel_;
   Tickets<DialledWindow> dialled_;
+  std::unique_ptr<VerbsFabric> verbs_;
   Listener listener_;
 };
 

@@ -1,0 +1,123 @@
+#include "rdma/handshake.h"
+
+#include <gmock/gmock.h>
+#include <sodium.h>
+
+namespace brmr::rdma {
+namespace {
+
+using testing::AllOf;
+using testing::HasSubstr;
+
+class HandshakeTest : public testing::Test {
+ protected:
+  struct Outcome {
+    std::vector<std::string> messages;  // As sent: the caller's have even numbers.
+    std::string caller_error;
+    std::string callee_error;
+  };
+  using Edit = std::function<void(size_t number, std::string& message)>;
+
+  void SetUp() override { ASSERT_GE(sodium_init(), 0); }
+
+  // Runs a new handshake, over a wire that may change the messages.
+  Outcome Shake(const Edit& edit = nullptr, const std::string& to = "b") {
+    Outcome outcome;
+    callee_.emplace(b_);
+    std::string message = caller_.emplace(a_).Call({Purpose::kChannel, a_.self, to, "topic"}).reply;
+    for (size_t number = 0; !message.empty(); ++number) {
+      outcome.messages.push_back(message);
+      if (edit) edit(number, message);
+      const bool from_caller = number % 2 == 0;
+      const Handshake::Step step = (from_caller ? callee_ : caller_)->Receive(message);
+      if (step.error)
+        (from_caller ? outcome.callee_error : outcome.caller_error) = step.error->message;
+      message = step.reply;
+    }
+    return outcome;
+  }
+
+  void ExpectBothSay(const Outcome& outcome, const testing::Matcher<std::string>& words) {
+    EXPECT_THAT(outcome.caller_error, words);
+    EXPECT_THAT(outcome.callee_error, words);
+    EXPECT_FALSE(caller_->done() || callee_->done());
+  }
+
+  Loop loop_;
+  Roster a_{loop_, "a", {{"a", {}}, {"b", {}}}, "secret", {}};
+  Roster b_{loop_, "b", a_.nodes, "secret", {}};
+  std::optional<Handshake> caller_;
+  std::optional<Handshake> callee_;
+};
+
+TEST_F(HandshakeTest, AWrongSecretIsNamedOnBothSides) {
+  a_.secret = "another";
+  ExpectBothSay(Shake(), AllOf(HasSubstr("different secrets"), HasSubstr("the same secret")));
+}
+
+TEST_F(HandshakeTest, AnUnknownNodeIsNamedOnBothSidesInPlainCharacters) {
+  a_.self = "c\x1b";
+  ExpectBothSay(Shake(), AllOf(HasSubstr("b's config has no node c?"), HasSubstr("same config")));
+}
+
+TEST_F(HandshakeTest, ACallForAnotherNodeIsNamedOnBothSides) {
+  ExpectBothSay(Shake(nullptr, "c"), HasSubstr("a looks for c at the address of another node"));
+}
+
+TEST_F(HandshakeTest, AnotherWireVersionIsNamedOnBothSides) {
+  ExpectBothSay(Shake([](size_t, std::string& message) { message[4] = 99; }),
+                AllOf(HasSubstr("wire version 99"), HasSubstr("same version of brmr")));
+}
+
+TEST_F(HandshakeTest, NoByteOfTheFirstTwoMessagesCanBeChangedOrCutOff) {
+  const Outcome clean = Shake();
+  ASSERT_TRUE(caller_->done() && callee_->done());
+  for (size_t changed = 0; changed < 2; ++changed) {
+    for (size_t at = 0; at < clean.messages[changed].size(); ++at) {
+      Shake([&](size_t number, std::string& message) {
+        if (number == changed) message[at] ^= 1;
+      });
+      EXPECT_FALSE(caller_->done() || callee_->done()) << changed << " " << at;
+      Shake([&](size_t number, std::string& message) {
+        if (number == changed) message.resize(at);
+      });
+      EXPECT_FALSE(caller_->done() || callee_->done()) << changed << " " << at;
+    }
+  }
+}
+
+TEST_F(HandshakeTest, ARecordingOfEitherSideProvesNothing) {
+  const Outcome recorded = Shake();
+  for (size_t side = 0; side < 2; ++side) {
+    Shake([&](size_t number, std::string& message) {
+      if (number % 2 == side) message = recorded.messages.at(number);
+    });
+    EXPECT_FALSE(caller_->done() || callee_->done());
+  }
+}
+
+TEST_F(HandshakeTest, TheCallersOwnProofProvesNothingToIt) {
+  std::string proof;
+  Shake([&](size_t number, std::string& message) {
+    if (number == 2) proof = message;
+    if (number == 3) message = proof;
+  });
+  EXPECT_FALSE(caller_->done());
+}
+
+TEST_F(HandshakeTest, ASealedMessageOpensOnceUnchangedAndOnlyAtTheOtherEnd) {
+  Shake();
+  const std::string sealed = caller_->Sender().Seal("a CHAP secret");
+  EXPECT_THAT(sealed, testing::Not(HasSubstr("CHAP")));
+  std::string plain;
+  Cipher receiver = callee_->Receiver();
+  ASSERT_TRUE(receiver.Open(sealed, plain));
+  EXPECT_EQ(plain, "a CHAP secret");
+  EXPECT_FALSE(receiver.Open(sealed, plain));
+  EXPECT_FALSE(caller_->Receiver().Open(sealed, plain));
+  EXPECT_FALSE(callee_->Receiver().Open(sealed.substr(1), plain));
+  EXPECT_FALSE(callee_->Receiver().Open("", plain));
+}
+
+}  // namespace
+}  // namespace brmr::rdma
