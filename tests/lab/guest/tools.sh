@@ -1,0 +1,120 @@
+# shellcheck shell=bash
+# What a guest can be asked to do, besides running programs. The kernel's command line sets GUEST
+# and NUMBER. Every fork is slow here, so waiting is left to the host where that is possible.
+
+wait_for() {
+  local deadline=$((SECONDS + 90))
+  until "$@"; do
+    ((SECONDS < deadline)) || { echo "$GUEST gave up waiting for: $*" && return 1; }
+    sleep 0.3
+  done
+}
+
+# daemon NAME COMMAND...: its output goes to the host's folder.
+daemon() {
+  "${@:2}" &>>"/lab/$GUEST.$1.log" &
+  echo $! >"/run/$1.lab-pid"
+}
+
+set_up() {
+  echo "$GUEST" >/proc/sys/kernel/hostname
+  mkdir /run/lock
+  modprobe -a virtio_net crc32c_intel ext4 sd_mod dm_multipath dm_service_time scsi_dh_alua
+  ip -batch - <<END
+link set lo up
+link set eth0 mtu 9000 up
+address add 192.0.2.$NUMBER/24 dev eth0
+END
+  start_udev
+  if [[ $GUEST == client ]]; then set_up_client; else set_up_server; fi
+}
+
+# Only the rules that multipath needs: the rest would take longer than a scenario.
+start_udev() {
+  mkdir /etc/udev/rules.d
+  cp /usr/lib/udev/rules.d/{55-dm,*-dm-mpath,60-persistent-storage,95-dm-notify}.rules \
+    /etc/udev/rules.d
+  mount -t tmpfs tmpfs /usr/lib/udev/rules.d
+  daemon udevd /usr/lib/systemd/systemd-udevd --resolve-names=never
+  wait_for test -S /run/udev/control
+}
+
+start_multipathd() {
+  cp /source/tests/lab/guest/multipath.conf /etc/multipath.conf
+  daemon multipathd multipathd -d
+}
+
+has_paths() { [[ $(compgen -G '/sys/block/dm-0/slaves/*' | wc -l) == "$1" && -b /dev/mapper/mpatha ]]; }
+
+set_up_server() {
+  local mode
+  modprobe -a virtio_blk virtio_scsi crc32_generic rdma_rxe rdma_ucm ib_uverbs
+  ip -batch - <<END
+link set eth1 mtu 9000 up
+address add 198.51.100.$NUMBER/24 dev eth1
+address add 2001:db8::$NUMBER/64 dev eth1 nodad
+END
+  rdma link add rxe0 type rxe netdev eth1
+  wait_for test -b /dev/sda -a -b /dev/sdb
+  udevadm settle
+  # Unlike a real disk, tgt lets WRITE SAME and UNMAP past a reservation.
+  for mode in /sys/class/scsi_disk/*/zeroing_mode; do echo write >"$mode"; done
+  start_multipathd
+
+  mkdir -p /var/lib/brmr
+  mount -t ext4 /dev/vda /var/lib/brmr
+  install -m 600 /source/tests/lab/guest/brmr.toml /lab/secret /etc/brmr
+  wait_for has_paths 2
+}
+
+set_up_client() {
+  modprobe iscsi_tcp
+  echo "InitiatorName=iqn.2026-12.local.lab:client" >/etc/iscsi/initiatorname.iscsi
+  : >/etc/iscsi/iscsid.conf
+  daemon iscsid iscsid --foreground
+}
+
+# Servers.
+
+# start_node [WRAPPER...]
+start_node() {
+  cp /build/bin/backing-store/bs_brmr.so /usr/lib/tgt/backing-store
+  daemon tgtd "$@" tgtd --foreground
+  wait_for test -S /run/brmr/control.sock
+  wait_for brmr events
+}
+
+stop_node() {
+  local pid
+  pid=$(</run/tgtd.lab-pid)
+  kill -KILL "$pid"
+  wait_for test ! -e "/proc/$pid"
+}
+
+set_paths() {
+  local path
+  for path in "${@:2}"; do echo "$1" >"/sys/block/$path/device/state"; done
+}
+
+# Reads the disk's last block and writes it back, through one path and past the block layer.
+rewrite_through() {
+  local last=$(($(<"/sys/block/$1/size") - 1))
+  sg_dd if="/dev/$1" of=/tmp/block bs=512 skip="$last" count=1 blk_sgio=1
+  sg_dd if=/tmp/block of="/dev/$1" bs=512 seek="$last" count=1 blk_sgio=1
+}
+
+# The client.
+
+log_in() {
+  iscsiadm --mode discovery --type sendtargets --portal "$1"
+  iscsiadm --mode node --portal "$1" --login
+}
+
+log_out() { iscsiadm --mode node --logoutall all; }
+
+# fio_files [OPTION...]: writes and verifies files in /mnt, the same ones each time.
+fio_files() {
+  fio --name=files --directory=/mnt --nrfiles=4 --size=24M --rw=randwrite --bsrange=4k-128k \
+    --ioengine=libaio --iodepth=8 --direct=1 --verify=crc32c --verify_fatal=1 \
+    --verify_state_save=0 --randseed=1 "$@"
+}
