@@ -10,6 +10,7 @@
 
 #include <filesystem>
 
+#include "base/aligned_buffer.h"
 #include "engine/host/block_device.h"
 #include "engine/host/signatures.h"
 #include "engine/host/wording.h"
