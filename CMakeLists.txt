@@ -68,6 +68,7 @@ add_subdirectory(base)
 add_subdirectory(rdma)
 add_subdirectory(engine)
 add_subdirectory(mgmt)
+add_subdirectory(target)
 add_subdirectory(brmr_tools)
 
 if(BUILD_TESTING)

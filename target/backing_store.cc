@@ -1,0 +1,182 @@
+#include "target/backing_store.h"
+
+#include <glog/logging.h>
+
+#include <bit>
+#include <utility>
+
+#include "target/scsi/describe.h"
+#include "target/scsi/logical_unit.h"
+#include "target/tgt.h"
+
+namespace brmr::tgt {
+namespace {
+
+constexpr uint8_t kDiskType = 0x00;
+constexpr uint8_t kReportLuns = 0xa0;
+
+using PathStates = std::pair<PathState, PathState>;
+
+PathStates PathStatesOf(const PoolDevice& device) {
+  return {device.volume->path_state(),
+          device.heads > 1 ? device.volume->other_path_state() : PathState::kUnavailable};
+}
+
+void ReplyLate(void* tag, const scsi::Reply& reply);
+
+struct Lun {
+  explicit Lun(const PoolDevice& device)
+      : unit(device, ReplyLate), announced(PathStatesOf(device)) {}
+
+  scsi::LogicalUnit unit;
+  PathStates announced;
+};
+
+// tgt's callbacks carry no context, so there is one of these for the life of the process.
+struct State {
+  BackingStoreHooks hooks;
+  backingstore_template store{};
+  std::vector<scsi_lu*> luns;
+  list_head replies{};  // Of commands, by their bs_list.
+  event_data delivery{};
+};
+State* state = nullptr;
+
+// tgt allocates bs_datasize bytes behind each scsi_lu. Null while the LUN has no path.
+Lun*& LunOf(scsi_lu& lun) { return *reinterpret_cast<Lun**>(&lun + 1); }
+
+Bytes BytesOf(const scsi_data_buffer& buffer) {
+  return {reinterpret_cast<std::byte*>(buffer.buffer), buffer.length};
+}
+
+int Record(scsi_cmd& command, const scsi::Reply& reply) {
+  scsi_set_in_resid_by_actual(&command, reply.in_length);
+  scsi_set_out_resid_by_actual(&command, reply.out_length);
+  if (reply.information) {
+    sense_data_build_with_info(&command, reply.sense.key, reply.sense.code, *reply.information);
+  } else if (reply.status == scsi::Status::kCheckCondition) {
+    sense_data_build(&command, reply.sense.key, reply.sense.code);
+  }
+  return static_cast<int>(reply.status);
+}
+
+// Handing tgt a reply can start other commands and free a session. So it happens at the top of
+// tgtd's loop, never from inside the engine or inside another command. That costs no system call.
+void ReplyLate(void* tag, const scsi::Reply& reply) {
+  auto& command = *static_cast<scsi_cmd*>(tag);
+  command.result = Record(command, reply);
+  list_add_tail(&command.bs_list, &state->replies);
+  tgt_add_sched_event(&state->delivery);
+}
+
+void DeliverReplies(event_data* /*event*/) {
+  while (list_empty(&state->replies) == 0) {
+    list_head* link = state->replies.next;
+    list_del(link);
+    auto* command = EntryAt<scsi_cmd>(link, offsetof(scsi_cmd, bs_list));
+    target_cmd_io_done(command, command->result);
+  }
+}
+
+int Perform(int /*host*/, scsi_cmd* command) noexcept {
+  scsi_lu& lun = *command->dev;
+  std::optional<scsi::Reply> reply = scsi::Refuse(scsi::kPortUnavailable);
+  if (Lun* own = LunOf(lun)) {
+    reply = own->unit.Execute({.cdb = scsi::Cdb(command->scb, scsi::Cdb::extent),
+                               .data_in = BytesOf(command->in_sdb),
+                               .data_out = BytesOf(command->out_sdb),
+                               .write_protected = lun.attrs.readonly != 0,
+                               .offline = lun.attrs.online == 0,
+                               .tag = command});
+  }
+  // tgt walks its queue of ordered commands in a way that a reply from inside would upset.
+  if (reply && cmd_queued(command) == 0) return Record(*command, *reply);
+  if (reply) ReplyLate(command, *reply);
+  set_cmd_async(command);
+  return 0;
+}
+
+tgtadm_err Initialize(scsi_lu* lun, char* /*options*/) noexcept {
+  if (lun->dev_type_template.type != kDiskType) {
+    LOG(ERROR) << "a pool can only be a LUN of type disk. Leave --device-type out";
+    return TGTADM_INVALID_REQUEST;
+  }
+  for (size_t opcode = 0; opcode < NR_SCSI_OPCODES; ++opcode) {
+    if (opcode != kReportLuns) lun->dev_type_template.ops[opcode] = {Perform};
+  }
+  return TGTADM_SUCCESS;
+}
+
+template <size_t kSize>
+void SetText(char (&field)[kSize], const std::string& text) {
+  field[text.copy(field, kSize - 1)] = '\0';
+}
+
+int Open(scsi_lu* lun, char* pool, int* fd, uint64_t* size) noexcept {
+  *fd = -1;
+  const Result<PoolDevice> device = state->hooks.find_device(pool);
+  if (!device) {
+    LOG(ERROR) << "cannot make a LUN: " << device.error().message;
+    return -1;
+  }
+  LunOf(*lun) = new Lun(*device);
+  state->luns.push_back(lun);
+  // Initiators get these from the logical unit. They are set for what tgtadm shows.
+  *size = device->geometry.size;
+  lun->blk_shift = static_cast<unsigned>(std::countr_zero(device->geometry.block_size));
+  SetText(lun->attrs.scsi_id, scsi::Wwid(device->uuid));
+  SetText(lun->attrs.scsi_sn, scsi::SerialNumber(device->uuid));
+  return 0;
+}
+
+void Close(scsi_lu* lun) noexcept {
+  delete std::exchange(LunOf(*lun), nullptr);
+  std::erase(state->luns, lun);
+  state->hooks.on_lun_removed();
+}
+
+}  // namespace
+
+void RegisterBackingStore(BackingStoreHooks hooks) {
+  state = new State{.hooks = std::move(hooks)};
+  INIT_LIST_HEAD(&state->replies);
+  tgt_init_sched_event(&state->delivery, DeliverReplies, nullptr);
+  // Perform takes the place of every handler that would call bs_cmd_submit. Whatever a sync or
+  // direct flag asks for holds already.
+  state->store = {.bs_name = "brmr",
+                  .bs_datasize = sizeof(void*),
+                  .bs_open = Open,
+                  .bs_close = Close,
+                  .bs_init = Initialize,
+                  .bs_oflags_supported = O_SYNC | O_DIRECT};
+  register_backingstore_template(&state->store);
+}
+
+std::vector<scsi_lu*> LunsOf(const std::string& pool) {
+  std::vector<scsi_lu*> luns = state->luns;
+  std::erase_if(luns, [&](scsi_lu* lun) { return LunOf(*lun)->unit.device().pool != pool; });
+  return luns;
+}
+
+void AnnouncePathStates(const std::string& pool) {
+  constexpr uint64_t kNoNexus = 0;
+  for (scsi_lu* lun : LunsOf(pool)) {
+    Lun& own = *LunOf(*lun);
+    const PathStates now = PathStatesOf(own.unit.device());
+    if (std::exchange(own.announced, now) == now) continue;
+    // One that is still pending stands for this change too, and so the queue stays bounded.
+    for (auto* nexus : Entries<it_nexus_lu_info>(
+             lun->lu_itl_info_list, offsetof(it_nexus_lu_info, lu_itl_info_siblings))) {
+      ua_sense_clear(nexus, scsi::kAccessStateChanged.code);
+    }
+    ua_sense_add_other_it_nexus(kNoNexus, lun, scsi::kAccessStateChanged.code);
+  }
+}
+
+void EndCommands(scsi_lu& lun) {
+  lun.attrs.online = 0;
+  if (lun.cmd_queue.active_cmd > 0) LunOf(lun)->unit.device().volume->CancelAll();
+  DeliverReplies(nullptr);
+}
+
+}  // namespace brmr::tgt

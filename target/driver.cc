@@ -1,0 +1,107 @@
+// bs_brmr.so: runs a node on tgtd's thread.
+#include <glog/logging.h>
+#include <sys/epoll.h>
+
+#include <filesystem>
+
+#include "base/loop.h"
+#include "mgmt/config.h"
+#include "mgmt/node.h"
+#include "target/backing_store.h"
+#include "target/tgt.h"
+#include "target/tgt_exporter.h"
+#include "target/tgtd_log.h"
+#include "target/tgtd_version.h"
+
+namespace brmr::tgt {
+namespace {
+
+struct Driver {
+  Loop loop;
+  TgtExporter exporter{loop};
+  std::unique_ptr<Node> node;
+  void (*iscsi_exit)() = nullptr;
+};
+
+// Never freed, so that neither a child that tgtd forks nor an exit with a thread stuck on a disk
+// runs a destructor.
+Driver* driver = nullptr;
+
+// An exception here means that memory has run out. Ending at once is then safe: it is a crash.
+void RunLoop(int /*fd*/, int /*events*/, void* /*data*/) noexcept {
+  driver->loop.RunOnce(std::chrono::milliseconds(0));
+}
+
+// tgtd has no exit hook for a backing store. It does stop its transports when its loop has ended,
+// which is better than atexit: only in the main process, and while its log is still open.
+void OnTransportExit() noexcept {
+  if (system_active == 0) {
+    if (driver->node->Shutdown()) {
+      driver->node.reset();
+    } else {
+      LOG(ERROR) << "not every pool stopped in time. The next start recovers them as after a crash";
+      std::ignore = std::atexit([] { _exit(EXIT_FAILURE); });
+    }
+  }
+  if (driver->iscsi_exit != nullptr) driver->iscsi_exit();
+}
+
+Result<> StartNode(const std::string& config_path) {
+  const Result<Config> config = LoadConfig(config_path);
+  if (!config) return Fail(config);
+  const Result<NodeConfig> self = ThisNode(*config);
+  if (!self) return Fail(self);
+  if (IscsiDriver() < 0) return Fail("tgtd's iSCSI transport did not start");
+
+  driver = new Driver;
+  if (tgt_event_add(driver->loop.fd(), EPOLLIN, RunLoop, nullptr) != 0) {
+    return Fail("cannot join tgtd's event loop: {}", ErrorText(errno));
+  }
+  auto node = Node::Start(driver->loop, *config, self->name, &driver->exporter);
+  if (!node) return Fail(node);
+  driver->node = std::move(*node);
+  driver->iscsi_exit = std::exchange(tgt_drivers[IscsiDriver()]->exit, OnTransportExit);
+  return {};
+}
+
+// The backing store is there even without a node, to say why a LUN cannot be made.
+void RegisterWithoutNode(const std::string& why) {
+  RegisterBackingStore({.find_device = [why](const std::string&) -> Result<PoolDevice> {
+                          return Fail("brmr is not running in this tgtd: {}", why);
+                        },
+                        .on_lun_removed = [] {}});
+}
+
+void Load() {
+  LogThroughTgtd();
+  if (const Result<> version = CheckTgtdVersion(); !version) {
+    LOG(ERROR) << "not loaded: " << version.error().message;
+    return;
+  }
+  const std::string path = ConfigPath();
+  std::error_code error;
+  if (path == kDefaultConfigPath && !std::filesystem::exists(path, error) && !error) {
+    return RegisterWithoutNode(fmt::format("there is no {}. Write it, and restart tgtd", path));
+  }
+  if (const Result<> started = StartNode(path); !started) {
+    LOG(ERROR) << "not started, so no pool is served until tgtd is restarted: "
+               << started.error().message;
+    return RegisterWithoutNode(started.error().message);
+  }
+  RegisterBackingStore(
+      {.find_device = [](const std::string& pool) { return driver->node->FindDevice(pool); },
+       .on_lun_removed = [] { driver->exporter.RestoreSoon(); }});
+}
+
+}  // namespace
+}  // namespace brmr::tgt
+
+// tgtd calls this once, after it has daemonized and before its loop starts.
+// NOLINTNEXTLINE(readability-identifier-naming)
+extern "C" [[gnu::visibility("default")]] void register_bs_module() noexcept {
+  try {
+    brmr::tgt::Load();
+  } catch (const std::exception& error) {
+    LOG(ERROR) << "not loaded: " << error.what();
+  }
+}

@@ -1,0 +1,40 @@
+#pragma once
+
+#include "mgmt/exporter.h"
+#include "target/scsi/block_io.h"
+#include "target/scsi/opcodes.h"
+
+namespace brmr::scsi {
+
+// Answers the commands of one LUN, bar REPORT LUNS and unit attentions, which are the target's.
+// Every command gets exactly one reply, at the latest when the unit is destroyed.
+class LogicalUnit : Pinned {
+ public:
+  LogicalUnit(PoolDevice device, LateReply late_reply);
+
+  [[nodiscard]] const PoolDevice& device() const { return device_; }
+
+  // The reply, unless it comes late. Never blocks.
+  [[nodiscard]] std::optional<Reply> Execute(const Request& request);
+
+ private:
+  struct Extent {
+    uint64_t block;
+    uint64_t count;
+  };
+
+  static Extent ExtentOf(Cdb cdb);
+
+  [[nodiscard]] Reply Readiness(const Request& request) const;
+  [[nodiscard]] Reply RequestSense(const Request& request) const;
+  [[nodiscard]] std::optional<Sense> WhyRefused(Verb verb, const Request& request,
+                                                Extent extent) const;
+  std::optional<Reply> OnBlocks(Verb verb, const Request& request);
+
+  PoolDevice device_;
+  uint64_t blocks_;
+  uint64_t max_blocks_;
+  BlockIo io_;
+};
+
+}  // namespace brmr::scsi

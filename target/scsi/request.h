@@ -1,0 +1,71 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <span>
+
+#include "base/bytes.h"
+
+// A pool as a SCSI disk (SPC-3, SBC-3). Nothing in this namespace knows of tgt.
+namespace brmr::scsi {
+
+using Cdb = std::span<const uint8_t, 16>;
+
+// The big-endian number in `size` bytes from `at`.
+constexpr uint64_t Field(std::span<const uint8_t> bytes, size_t at, size_t size) {
+  uint64_t value = 0;
+  for (const uint8_t byte : bytes.subspan(at, size)) value = value << 8U | byte;
+  return value;
+}
+
+// A command as it arrived. The buffers are as long as the initiator said, whatever the CDB says,
+// and stay in place until the reply.
+struct Request {
+  Cdb cdb;
+  Bytes data_in;
+  Bytes data_out;
+  bool write_protected = false;
+  bool offline = false;  // The operator has switched the LUN off.
+  void* tag = nullptr;   // Names the command in a reply that comes late.
+};
+
+enum class Status : uint8_t {
+  kGood = 0x00,
+  kCheckCondition = 0x02,
+  kBusy = 0x08,
+  kTaskSetFull = 0x28,
+};
+
+struct Sense {
+  uint8_t key = 0;
+  uint16_t code = 0;  // The additional sense code, then its qualifier.
+
+  friend bool operator==(Sense, Sense) = default;
+};
+
+inline constexpr Sense kInTransition{0x2, 0x040a};
+inline constexpr Sense kPortUnavailable{0x2, 0x040c};
+inline constexpr Sense kUnrecoveredReadError{0x3, 0x1100};
+inline constexpr Sense kInvalidFieldInCommandUnit{0x5, 0x0e03};
+inline constexpr Sense kParameterListLengthError{0x5, 0x1a00};
+inline constexpr Sense kInvalidOpcode{0x5, 0x2000};
+inline constexpr Sense kOutOfRange{0x5, 0x2100};
+inline constexpr Sense kInvalidFieldInCdb{0x5, 0x2400};
+inline constexpr Sense kInvalidFieldInParameters{0x5, 0x2600};
+inline constexpr Sense kSavingNotSupported{0x5, 0x3900};
+inline constexpr Sense kAccessStateChanged{0x6, 0x2a06};
+inline constexpr Sense kWriteProtected{0x7, 0x2700};
+inline constexpr Sense kMiscompare{0xe, 0x1d00};
+
+struct Reply {
+  Status status = Status::kGood;
+  Sense sense;
+  std::optional<uint32_t> information;
+  // What the command itself would move. The difference from a buffer's size is the residual.
+  uint32_t in_length = 0;
+  uint32_t out_length = 0;
+};
+
+constexpr Reply Refuse(Sense sense) { return {.status = Status::kCheckCondition, .sense = sense}; }
+
+}  // namespace brmr::scsi

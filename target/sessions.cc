@@ -1,0 +1,71 @@
+#include "target/sessions.h"
+
+#include <set>
+
+#include "target/tgt.h"
+
+namespace brmr::tgt {
+namespace {
+
+std::vector<iscsi_connection*> ConnectionsOf(const target& owner) {
+  std::vector<iscsi_connection*> all;
+  const iscsi_target* iscsi = target_find_by_id(owner.tid);
+  if (iscsi == nullptr) return all;
+  for (auto* session :
+       Entries<iscsi_session>(iscsi->sessions_list, offsetof(iscsi_session, slist))) {
+    for (auto* connection :
+         Entries<iscsi_connection>(session->conn_list, offsetof(iscsi_connection, clist))) {
+      all.push_back(connection);
+    }
+  }
+  return all;
+}
+
+// The addresses of the task management requests that some command will yet complete.
+std::set<uint64_t> AwaitedRequests(const target& owner) {
+  std::set<uint64_t> awaited;
+  for (auto* nexus : Entries<it_nexus>(owner.it_nexus_list, offsetof(it_nexus, nexus_siblings))) {
+    for (auto* command : Entries<scsi_cmd>(nexus->cmd_list, offsetof(scsi_cmd, c_hlist))) {
+      if (command->mreq != nullptr) awaited.insert(command->mreq->mid);
+    }
+  }
+  return awaited;
+}
+
+}  // namespace
+
+std::vector<std::string> InitiatorsOf(const target& owner) {
+  std::vector<std::string> names;
+  for (const iscsi_connection* connection : ConnectionsOf(owner)) {
+    if (connection->closed == 0) names.emplace_back(connection->session->initiator);
+  }
+  return names;
+}
+
+// tgtadm's way only marks a connection, and waits for its socket to be writable, which that of a
+// dead initiator may never be.
+void CloseConnections(const target& owner) {
+  const std::vector<iscsi_connection*> connections = ConnectionsOf(owner);
+  for (iscsi_connection* connection : connections) conn_get(connection);
+  for (iscsi_connection* connection : connections) {
+    if (connection->closed == 0) conn_close(connection);
+  }
+  for (iscsi_connection* connection : connections) conn_put(connection);
+}
+
+void FreeForgottenRequests(const target& owner) {
+  if (owner.lid != IscsiDriver()) return;  // iSER keeps its tasks in another way.
+  for (iscsi_connection* connection : ConnectionsOf(owner)) {
+    if (connection->closed == 0) continue;
+    const std::set<uint64_t> awaited = AwaitedRequests(owner);
+    for (auto* task :
+         Entries<iscsi_task>(connection->task_list, offsetof(iscsi_task, c_siblings))) {
+      if (task_opcode(task) == ISCSI_OP_SCSI_TMFUNC &&
+          !awaited.contains(reinterpret_cast<uintptr_t>(task))) {
+        iscsi_free_task(task);
+      }
+    }
+  }
+}
+
+}  // namespace brmr::tgt

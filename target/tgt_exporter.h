@@ -1,0 +1,48 @@
+#pragma once
+
+#include <map>
+
+#include "base/clock.h"
+#include "mgmt/exporter.h"
+#include "target/gatekeeper.h"
+
+namespace brmr::tgt {
+
+// Makes and removes targets in this very tgtd. Each is set up within one turn of tgtd's loop, so no
+// initiator ever sees one without its LUN or its access list.
+class TgtExporter final : public Exporter {
+ public:
+  explicit TgtExporter(Clock& clock);
+
+  Result<> Export(const TargetSpec& spec) override;
+  std::vector<std::string> Initiators(const std::string& pool) override;
+  void Withdraw(const std::string& pool, bool force, Done done) override;
+  void OnPathChange(const std::string& pool) override;
+
+  // Soon puts back what someone else has deleted, as tgt-admin does with an idle target on reload.
+  void RestoreSoon();
+
+ private:
+  struct Exported {
+    TargetSpec spec;
+    int tid = 0;
+    Done withdrawn;  // Set while the target is being removed.
+    Instant deadline;
+  };
+
+  static target* TargetOf(const Exported& exported);
+
+  int NextTid();
+  Result<> Apply(Exported& exported);
+  Result<> Furnish(target& owner, const TargetSpec& spec);
+  void ContinueWithdrawal(const std::string& pool);
+  void OnTimer();
+
+  Clock& clock_;
+  Timer timer_;
+  Gatekeeper gatekeeper_;
+  std::map<std::string, Exported> exported_;  // By pool.
+  int last_tid_ = 0;
+};
+
+}  // namespace brmr::tgt
