@@ -11,3 +11,4 @@ function(brmr_test name)
 endfunction()
 
 add_subdirectory(unit)
+add_subdirectory(system)

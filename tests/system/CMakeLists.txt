@@ -1,0 +1,16 @@
+# A client that checks what it reads. The demo uses it too.
+add_library(brmr_client STATIC harness/initiator.cc harness/ledger.cc harness/load.cc
+                               harness/process.cc)
+brmr_use(brmr_client PUBLIC libiscsi)
+target_link_libraries(brmr_client PUBLIC brmr_base)
+
+# Real tgtds in a sandbox, and the means to break their disk and their link. It brings its own main.
+add_library(brmr_harness STATIC harness/cluster.cc harness/faulty_disk.cc harness/relay.cc
+                                harness/sandbox.cc harness/sockets.cc)
+brmr_use(brmr_harness PRIVATE fuse3 nlohmann_json)
+target_link_libraries(brmr_harness PUBLIC brmr_client brmr_config GTest::gtest)
+set_source_files_properties(
+  harness/cluster.cc PROPERTIES COMPILE_OPTIONS -O0 COMPILE_DEFINITIONS
+  "BRMR_BUILD_DIR=\"${PROJECT_BINARY_DIR}\";BRMR_SOURCE_DIR=\"${PROJECT_SOURCE_DIR}\"")
+
+brmr_test(system_test LABEL system LIBRARIES brmr_harness SOURCES ledger_test.cc)
