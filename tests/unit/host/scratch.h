@@ -1,0 +1,40 @@
+#pragma once
+
+#include <gmock/gmock.h>
+#include <gtest/gtest.h>
+
+#include <filesystem>
+#include <fstream>
+#include <string>
+
+#include "base/pinned.h"
+#include "base/result.h"
+
+namespace brmr {
+
+// A folder that goes with the test.
+class Scratch : Pinned {
+ public:
+  explicit Scratch(const std::string& parent = "/var/tmp") : path_(parent + "/brmr-test-XXXXXX") {
+    EXPECT_NE(mkdtemp(path_.data()), nullptr);
+  }
+  ~Scratch() { std::filesystem::remove_all(path_); }
+
+  std::string operator/(const std::string& name) const { return path_ + "/" + name; }
+
+ private:
+  std::string path_;
+};
+
+inline void Overwrite(const std::string& path, uint64_t offset, std::string_view bytes) {
+  std::fstream file(path, std::ios::in | std::ios::out | std::ios::binary);
+  file.seekp(static_cast<std::streamoff>(offset)).write(bytes.data(), std::ssize(bytes)).flush();
+  ASSERT_TRUE(file.good()) << path;
+}
+
+template <typename T>
+std::string Refusal(const Result<T>& result) {
+  return result ? "" : result.error().message;
+}
+
+}  // namespace brmr

@@ -1,0 +1,109 @@
+#pragma once
+
+#include <gmock/gmock.h>
+
+#include <deque>
+#include <map>
+
+#include "target/scsi/logical_unit.h"
+
+namespace brmr::scsi {
+
+using Data = std::vector<uint8_t>;
+using CdbBytes = std::array<uint8_t, 16>;
+
+// A sparse volume that holds its users to Volume's contract.
+class FakeVolume final : public Volume {
+ public:
+  explicit FakeVolume(const Geometry& geometry) : geometry_(geometry) {}
+
+  void Submit(Command& command) override {
+    const uint64_t size = command.data.size();
+    EXPECT_TRUE(size > 0 && size <= geometry_.MaxTransfer() && size % geometry_.block_size == 0);
+    EXPECT_LE(command.offset.value + size, geometry_.size);
+    held.push_back(&command);
+    if (!stalled) Resume();
+  }
+
+  void CancelAll() override {
+    while (!held.empty()) Pop().Complete(Outcome::kRetry);
+  }
+
+  void Resume() {
+    while (!held.empty()) {
+      Command& command = Pop();
+      if (outcome == Outcome::kDone) Move(command);
+      command.Complete(outcome);
+    }
+  }
+
+  [[nodiscard]] PathState path_state() const override { return own; }
+  [[nodiscard]] PathState other_path_state() const override { return other; }
+
+  std::map<uint64_t, std::array<std::byte, 512>> sectors;  // By their offsets.
+  std::deque<Command*> held;
+  bool stalled = false;
+  Outcome outcome = Outcome::kDone;
+  PathState own = PathState::kOptimized;
+  PathState other = PathState::kNonOptimized;
+
+ private:
+  Command& Pop() {
+    Command& command = *held.front();
+    held.pop_front();
+    return command;
+  }
+
+  void Move(const Command& command) {
+    for (size_t at = 0; at < command.data.size(); at += 512) {
+      const Bytes part = command.data.subspan(at, 512);
+      auto& sector = sectors[command.offset.value + at];
+      if (command.kind == Command::Kind::kWrite) {
+        std::ranges::copy(part, sector.begin());
+      } else {
+        std::ranges::copy(sector, part.begin());
+      }
+    }
+  }
+
+  Geometry geometry_;
+};
+
+class UnitFixture : public testing::Test {
+ protected:
+  UnitFixture() { Make(64 * kMiB, 512); }
+
+  void Make(uint64_t size, uint32_t block_size, NodeId self = NodeId(0)) {
+    const Geometry geometry = PlanGeometry(size, block_size, 4 * kMiB).value();
+    volume_ = std::make_shared<FakeVolume>(geometry);
+    unit_.emplace(PoolDevice{"db", uuid_, geometry, self, 2, volume_},
+                  [this](void* tag, const Reply& reply) { late_.emplace_back(tag, reply); });
+  }
+
+  std::optional<Reply> Start(const CdbBytes& cdb, Data& in, Data& out, void* tag = nullptr) {
+    return unit_->Execute({cdb, std::as_writable_bytes(std::span(in)),
+                           std::as_writable_bytes(std::span(out)), write_protected_, false, tag});
+  }
+
+  // Leaves in `in_` what the initiator would receive.
+  Reply Run(const CdbBytes& cdb, size_t room = 0, Data out = {}) {
+    in_.assign(room, 0xee);
+    const Reply reply = Start(cdb, in_, out).value();
+    in_.resize(std::min<size_t>(room, reply.in_length));
+    return reply;
+  }
+
+  Data Ask(const CdbBytes& cdb, size_t room = 1024) {
+    EXPECT_EQ(Run(cdb, room).status, Status::kGood);
+    return in_;
+  }
+
+  Uuid uuid_ = Uuid::Parse("00112233-4455-4677-8899-aabbccddeeff").value();
+  std::vector<std::pair<void*, Reply>> late_;
+  std::shared_ptr<FakeVolume> volume_;
+  std::optional<LogicalUnit> unit_;
+  bool write_protected_ = false;
+  Data in_;
+};
+
+}  // namespace brmr::scsi
