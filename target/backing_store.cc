@@ -112,9 +112,11 @@ void SetText(char (&field)[kSize], const std::string& text) {
   field[text.copy(field, kSize - 1)] = '\0';
 }
 
-int Open(scsi_lu* lun, char* pool, int* fd, uint64_t* size) noexcept {
+int Open(scsi_lu* lun, char* path, int* fd, uint64_t* size) noexcept {
   *fd = -1;
-  const Result<PoolDevice> device = state->hooks.find_device(pool);
+  // tgt-admin insists on a path that exists, so any file that is named after the pool will do.
+  const std::string name = path;
+  const Result<PoolDevice> device = state->hooks.find_device(name.substr(name.rfind('/') + 1));
   if (!device) {
     LOG(ERROR) << "cannot make a LUN: " << device.error().message;
     return -1;

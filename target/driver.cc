@@ -46,6 +46,14 @@ void OnTransportExit() noexcept {
   if (driver->iscsi_exit != nullptr) driver->iscsi_exit();
 }
 
+// Stock tgtd ignores SIGTERM, so a host that shuts down would end up killing a master whose last
+// writes are only in RAM. This ends tgtd's loop as tgtadm does.
+void StopOnSigterm() {
+  struct sigaction action {};
+  action.sa_handler = [](int) { system_active = 0; };
+  sigaction(SIGTERM, &action, nullptr);
+}
+
 Result<> StartNode(const std::string& config_path) {
   const Result<Config> config = LoadConfig(config_path);
   if (!config) return Fail(config);
@@ -61,6 +69,7 @@ Result<> StartNode(const std::string& config_path) {
   if (!node) return Fail(node);
   driver->node = std::move(*node);
   driver->iscsi_exit = std::exchange(tgt_drivers[IscsiDriver()]->exit, OnTransportExit);
+  StopOnSigterm();
   return {};
 }
 
