@@ -8,6 +8,8 @@
 #include "base/clock.h"
 #include "base/result.h"
 #include "engine/arbiter/arbiter.h"
+#include "engine/log/log_status.h"
+#include "engine/pool/timeouts.h"
 #include "engine/pool/volume.h"
 #include "engine/store/disk.h"
 #include "engine/store/superblock.h"
@@ -37,13 +39,6 @@ struct HeadParts {
   std::function<void()> on_change;
 };
 
-struct Timeouts {
-  // How long the master may be silent, on the link and on the disk, before it is replaced.
-  Duration takeover = std::chrono::seconds(2);
-  // How long a master that is alive may go without its disk before the peer tries its own paths.
-  Duration disk = std::chrono::seconds(10);
-};
-
 // A head is always in exactly one of these. docs/architecture.md draws the transitions.
 enum class Role {
   kUnmapped,    // The store is not MAPPED. The head waits for Map, here or on the other head.
@@ -53,14 +48,6 @@ enum class Role {
   kMaster,
   kRetiring,  // Was the master. Waits for its last writes to end, then lets go of the store.
   kStopped,   // After Stop.
-};
-
-struct LogStatus {
-  uint64_t used_bytes = 0;      // Not yet reusable.
-  uint64_t ram_only_bytes = 0;  // Acknowledged, but not yet in the journal.
-  uint64_t writes_acked_from_ram = 0;
-  uint64_t writes_acked_from_journal = 0;
-  uint64_t reads = 0;
 };
 
 struct HeadStatus {

@@ -11,7 +11,7 @@ namespace brmr {
 enum class Outcome {
   kDone,
   // This head could not finish it: try again, here or on the other head. A write may or may not
-  // have happened, but will not happen later.
+  // have happened, but will not land on top of a later one.
   kRetry,
   kReadError,  // The disk could not be read.
 };

@@ -1,0 +1,63 @@
+#pragma once
+
+#include <deque>
+#include <vector>
+
+#include "engine/log/index.h"
+#include "engine/log/journal.h"
+#include "engine/log/log_parts.h"
+
+namespace brmr {
+
+// Writes journaled records to their home blocks, in batches: sorted, merged, and with overwritten
+// bytes dropped. After each batch it moves the superblock's tail. A crash at any point only makes
+// the next master apply the same records again.
+class Applier : Pinned {
+ public:
+  Applier(const LogParts& parts, const Index& index, const Journal& journal);
+
+  // The journal has grown. Nothing is applied before the first call.
+  void Poke();
+  // Applies up to `position` without waiting for a batch to fill.
+  void HurryTo(Position position);
+
+ private:
+  static constexpr size_t kWritesInFlight = 32;
+
+  // One write to the disk: pieces of the ring that are neighbours in the pool.
+  struct Run {
+    explicit Run(DiskGate& gate) : io(gate) {}
+
+    Io io;
+    std::vector<ConstBytes> pieces;
+  };
+
+  Task<> ApplyForever();
+  [[nodiscard]] uint64_t Backlog() const { return journal_.durable().position - applied_.position; }
+  [[nodiscard]] bool Pressing() const;
+  // Chooses the next batch, lists its spans and new chunks, and returns its end.
+  Cursor PlanBatch();
+  Task<> ZeroNewChunks(Index::Window batch);
+  Task<> WriteHome(Index::Window batch);
+  Task<> AwaitRuns();
+  Run& NextRun() { return runs_[next_run_++ % runs_.size()]; }
+
+  LogParts parts_;
+  Geometry geometry_;
+  const Index& index_;
+  const Journal& journal_;
+  Cursor applied_;
+  Position hurry_to_;
+  bool idle_ = true;
+
+  std::vector<ByteOffset> spans_;
+  std::vector<uint64_t> new_chunks_;
+  std::vector<Index::Piece> pieces_;
+  std::deque<Run> runs_;
+  size_t next_run_ = 0;
+  Io flush_;
+  Signal wake_;
+  Task<> task_;
+};
+
+}  // namespace brmr

@@ -1,0 +1,81 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <vector>
+
+#include "engine/log/record.h"
+
+namespace brmr {
+
+// Where in the log the newest bytes of each block are. Its size follows the log's, not the pool's.
+//
+// The pool is cut into spans. Each write adds one entry per span that it touches, to the front of
+// that span's hash chain. Entries die in the order they came, and a chain simply ends at the first
+// dead one, so nothing is ever unlinked or allocated.
+class Index {
+ public:
+  static constexpr uint64_t kSpan = 32 * kKiB;
+
+  // Bytes of the pool that lie together in the log.
+  struct Piece {
+    ByteOffset offset;
+    uint64_t length;
+    Position position;
+  };
+
+  // The records that count for a look-up: those from `begin` up to, and without, `end`.
+  struct Window {
+    Position begin;
+    Position end;
+  };
+
+  explicit Index(uint64_t log_size);
+
+  // Records come in the log's order, and those not yet retired fit in one lap.
+  void Insert(const RecordHeader& record);
+
+  // Forgets the records before `tail`.
+  void Retire(Position tail);
+
+  // Visits the newest bytes that the window holds of a range of the pool, in the pool's order.
+  template <typename Visit>
+  void ForEachPiece(ByteOffset offset, uint64_t length, Window window, Visit visit) const {
+    Pieces pieces;  // NOLINT(*-member-init): Find fills those that it counts.
+    for (const ByteOffset end = offset + length; offset < end;) {
+      const uint64_t part = PartInSpan(offset, end);
+      const size_t count = Find(offset, part, window, pieces);
+      for (size_t i = 0; i < count; ++i) visit(pieces[i]);
+      offset += part;
+    }
+  }
+
+ private:
+  static constexpr uint64_t kUnit = 512;  // The smallest block. A span has 64: one word of bits.
+  using Pieces = std::array<Piece, kSpan / kUnit>;
+
+  // Entries are numbered from 1, in the order they came.
+  struct Entry {
+    Piece piece;
+    uint64_t older;  // The next entry in the chain.
+  };
+
+  static uint64_t PartInSpan(ByteOffset offset, ByteOffset end) {
+    return std::min(end - offset, kSpan - offset.value % kSpan);
+  }
+  // One bit for each unit of its span that the range covers.
+  static uint64_t UnitsOf(ByteOffset offset, uint64_t length);
+
+  [[nodiscard]] size_t ChainOf(ByteOffset offset) const;
+  [[nodiscard]] size_t SlotOf(uint64_t number) const { return number & (entries_.size() - 1); }
+  // The range lies in one span. Returns the number of pieces.
+  size_t Find(ByteOffset offset, uint64_t length, Window window, Pieces& pieces) const;
+
+  std::vector<Entry> entries_;
+  std::vector<uint64_t> chains_;  // The newest entry of each.
+  int chain_shift_;
+  uint64_t oldest_ = 1;
+  uint64_t next_ = 1;
+};
+
+}  // namespace brmr

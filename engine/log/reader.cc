@@ -1,0 +1,116 @@
+#include "engine/log/reader.h"
+
+#include <algorithm>
+
+namespace brmr {
+
+Reader::Slot::Slot(Reader& reader, Bytes memory)
+    : io(reader.parts_.gate, [this, &reader](int error) { reader.OnRead(*this, error); }),
+      buffer(memory) {}
+
+Reader::Reader(const LogParts& parts, const Index& index, const Position& acked, Handlers handlers)
+    : parts_(parts),
+      geometry_(parts.superblock.durable().geometry),
+      index_(index),
+      acked_(acked),
+      handlers_(std::move(handlers)) {
+  for (size_t i = 0; i < kReadsInFlight; ++i) {
+    free_slots_.push_back(
+        &slots_.emplace_back(*this, buffers_.bytes().subspan(i * kMaxPart, kMaxPart)));
+  }
+}
+
+void Reader::Read(Command& command) {
+  command.progress = {.pieces = 1};  // Its place in the queue counts as one.
+  waiting_.Push(command);
+  StartWaiting();
+}
+
+void Reader::CancelAll() {
+  // Collected first, as completing one may submit another.
+  CommandQueue cancelled;
+  const auto give_up_part = [&](Command& command) {
+    if (--command.progress.pieces == 0) cancelled.Push(command);
+  };
+  while (!waiting_.empty()) give_up_part(waiting_.Pop());
+  for (Slot& slot : slots_) {
+    if (slot.command != nullptr) give_up_part(*std::exchange(slot.command, nullptr));
+  }
+  cancelled.CompleteAll(Outcome::kRetry);
+}
+
+std::optional<Position> Reader::Pin() const {
+  std::optional<Position> pin;
+  for (const Slot& slot : slots_) {
+    if (slot.command != nullptr && (!pin || slot.pin < *pin)) pin = slot.pin;
+  }
+  return pin;
+}
+
+void Reader::StartWaiting() {
+  const uint64_t unit = std::min(kMaxPart, geometry_.chunk_size);  // No part spans two chunks.
+  while (!waiting_.empty()) {
+    Command& command = waiting_.front();
+    for (uint64_t& started = command.progress.started; started < command.data.size();) {
+      const ByteOffset offset = command.offset + started;
+      const uint64_t length = std::min(command.data.size() - started, unit - offset.value % unit);
+      if (!StartPart(command, offset, command.data.subspan(started, length))) return;
+      started += length;
+    }
+    EndPart(waiting_.Pop());
+  }
+}
+
+bool Reader::StartPart(Command& command, ByteOffset offset, Bytes part) {
+  uint64_t in_ring = 0;
+  index_.ForEachPiece(offset, part.size(), {Position(0), acked_},
+                      [&](const Index::Piece& piece) { in_ring += piece.length; });
+  if (in_ring < part.size()) {
+    if (parts_.chunks.Written(offset.value / geometry_.chunk_size)) {
+      if (free_slots_.empty()) return false;
+      Slot& slot = *free_slots_.back();
+      free_slots_.pop_back();
+      slot.command = &command;
+      slot.offset = offset;
+      slot.part = part;
+      slot.pin = parts_.superblock.durable().tail.position;
+      ++command.progress.pieces;
+      slot.io.Read(geometry_.data_offset + offset.value, slot.buffer.first(part.size()));
+      return true;
+    }
+    std::memset(part.data(), 0, part.size());
+  }
+  Overlay(offset, part);
+  return true;
+}
+
+void Reader::OnRead(Slot& slot, int error) {
+  free_slots_.push_back(&slot);
+  const bool held_tail_back = slot.pin < parts_.superblock.durable().tail.position;
+  if (Command* command = std::exchange(slot.command, nullptr)) {
+    if (error == 0) {
+      std::memcpy(slot.part.data(), slot.buffer.data(), slot.part.size());
+      Overlay(slot.offset, slot.part);
+    } else {
+      command->progress.failed = true;
+    }
+    EndPart(*command);
+  }
+  StartWaiting();
+  if (held_tail_back) handlers_.on_unpinned();
+}
+
+void Reader::Overlay(ByteOffset offset, Bytes part) const {
+  index_.ForEachPiece(offset, part.size(), {Position(0), acked_}, [&](const Index::Piece& piece) {
+    std::memcpy(&part[piece.offset - offset], parts_.ring.At(piece.position, piece.length).data(),
+                piece.length);
+  });
+}
+
+void Reader::EndPart(Command& command) {
+  if (--command.progress.pieces > 0) return;
+  if (command.progress.failed) return command.Complete(Outcome::kReadError);
+  handlers_.on_filled(command);
+}
+
+}  // namespace brmr

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <cstdint>
+
+#include "base/bytes.h"
+#include "base/stream_copy.h"
+#include "engine/store/superblock.h"
+
+namespace brmr {
+
+enum class RecordKind : uint32_t {
+  kWrite = 1,
+  kPad = 2,  // Changes nothing. Fills the log up to a sector's end, or the ring's.
+};
+
+// A record is this header, its payload, and then bytes that mean nothing, up to `size`.
+// It never wraps around the ring's end.
+struct RecordHeader {
+  uint32_t crc = 0;  // Of the payload, then of the rest of the header.
+  RecordKind kind{};
+  uint64_t salt = 0;
+  Epoch epoch;
+  Sequence sequence;
+  Position position;
+  ByteOffset offset;  // The range of the pool that it changes.
+  uint64_t length = 0;
+  uint32_t size = 0;
+  uint32_t payload_size = 0;
+
+  [[nodiscard]] Position payload() const { return position + sizeof(RecordHeader); }
+  [[nodiscard]] Cursor next() const { return {position + size, sequence + 1}; }
+};
+static_assert(sizeof(RecordHeader) == kCacheLine);
+
+[[nodiscard]] uint32_t RecordChecksum(const RecordHeader& header, uint32_t payload_crc);
+
+// Whether `header` can be that of the record at `cursor` in this store's log. Its sizes are then
+// safe to use, but only the checksum says that the record is whole.
+[[nodiscard]] bool IsExpected(const RecordHeader& header, Cursor cursor,
+                              const Superblock& superblock);
+
+}  // namespace brmr

@@ -1,0 +1,55 @@
+#include "engine/log/ring.h"
+
+#include <algorithm>
+
+#include "base/crc32c.h"
+
+namespace brmr {
+namespace {
+
+// Small enough to stay in the first-level cache between the checksum and the copy, so that the
+// payload is fetched from memory once.
+constexpr size_t kSlice = 16 * kKiB;
+
+uint32_t CopyAndChecksum(std::byte* to, ConstBytes from) {
+  uint32_t crc = 0;
+  for (size_t done = 0; done < from.size(); done += kSlice) {
+    const ConstBytes slice = from.subspan(done, std::min(kSlice, from.size() - done));
+    StreamCopy(to + done, slice);
+    crc = Crc32c(slice, crc);
+  }
+  return crc;
+}
+
+}  // namespace
+
+RecordHeader Appender::AppendWrite(ByteOffset offset, ConstBytes payload) {
+  const auto payload_size = static_cast<uint32_t>(payload.size());
+  RecordHeader header{.kind = RecordKind::kWrite,
+                      .offset = offset,
+                      .length = payload_size,
+                      .size = uint32_t{sizeof(header)} + payload_size,
+                      .payload_size = payload_size};
+  const Bytes record = ring_.At(head_.position, header.size);
+  Finish(header, CopyAndChecksum(record.data() + sizeof(header), payload));
+  return header;
+}
+
+void Appender::PadTo(Position end) {
+  if (end == head_.position) return;
+  RecordHeader header{.kind = RecordKind::kPad,
+                      .size = static_cast<uint32_t>(end - head_.position)};
+  Finish(header, 0);
+}
+
+void Appender::Finish(RecordHeader& header, uint32_t payload_crc) {
+  header.salt = salt_;
+  header.epoch = epoch_;
+  header.sequence = head_.sequence;
+  header.position = head_.position;
+  header.crc = RecordChecksum(header, payload_crc);
+  StreamCopy(ring_.At(header.position, sizeof(header)).data(), BytesOf(header));
+  head_ = header.next();
+}
+
+}  // namespace brmr

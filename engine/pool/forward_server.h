@@ -1,0 +1,44 @@
+#pragma once
+
+#include <list>
+#include <string>
+
+#include "engine/log/log.h"
+#include "engine/pool/session.h"
+
+namespace brmr {
+
+// The master's end of forwarding: it runs the peer's commands in the same log as its own.
+class ForwardServer : Pinned {
+ public:
+  ForwardServer(Session& session, const Geometry& geometry)
+      : session_(session), geometry_(geometry) {}
+
+  // `log` is null unless this head is serving.
+  void OnForward(peer::Forward& forward, Log* log);
+
+  // The commands in progress run to their end, in their place in the order, with no reply.
+  void OnSessionLost();
+
+ private:
+  struct Forwarded final : Command {
+    void Complete(Outcome outcome) override { server->Finish(*this, outcome); }
+
+    ForwardServer* server = nullptr;
+    std::list<Forwarded>::iterator self;
+    uint64_t id = 0;
+    std::string buffer;
+    bool orphaned = false;
+  };
+
+  [[nodiscard]] bool IsValid(const peer::Forward& forward) const;
+  void Finish(Forwarded& command, Outcome outcome);
+  void Reply(uint64_t id, peer::Reply::Outcome outcome, std::string data = {});
+
+  Session& session_;
+  Geometry geometry_;
+  std::list<Forwarded> running_;
+  uint64_t running_bytes_ = 0;
+};
+
+}  // namespace brmr

@@ -1,0 +1,101 @@
+#include "engine/pool/session.h"
+
+namespace brmr {
+namespace {
+
+constexpr uint32_t kOldestProtocol = 1;
+constexpr uint32_t kNewestProtocol = 1;
+
+}  // namespace
+
+Session::Session(Clock& clock, Timeouts timeouts, Connect connect, Handlers handlers)
+    : clock_(clock),
+      timeouts_(timeouts),
+      connect_(std::move(connect)),
+      handlers_(std::move(handlers)),
+      lost_at_(clock.Now()),
+      tick_(clock, [this] { OnTick(); }) {
+  tick_.Start(Duration::zero());
+}
+
+void Session::Accept(std::unique_ptr<rdma::Channel> channel) {
+  if (channel_) Drop("it is reconnecting");
+  channel_ = std::move(channel);
+  last_heard_ = clock_.Now();
+  channel_->Start({.on_message = [this](std::string_view bytes) { OnMessage(bytes); },
+                   .on_closed = [this](const Error& why) { Drop(why.message); }});
+  if (!published_.empty()) channel_->Send(published_);
+}
+
+void Session::Drop(std::string why) {
+  why_lost_ = std::move(why);
+  channel_.reset();
+  if (heard_.empty()) return;
+  heard_.clear();
+  lost_at_ = clock_.Now();
+  handlers_.on_lost();
+  handlers_.on_change();
+}
+
+void Session::Close() {
+  tick_.Stop();
+  Drop("this node has stopped");
+}
+
+void Session::Publish(peer::State state) {
+  state.set_oldest_protocol(kOldestProtocol);
+  state.set_newest_protocol(kNewestProtocol);
+  peer::Message message;
+  *message.mutable_state() = std::move(state);
+  std::string encoded = message.SerializeAsString();
+  if (encoded == published_) return;
+  published_ = std::move(encoded);
+  if (channel_) channel_->Send(published_);
+}
+
+void Session::Send(const peer::Message& message) {
+  if (channel_) channel_->Send(message.SerializeAsString());
+}
+
+void Session::OnTick() {
+  tick_.Start(timeouts_.beat());
+  if (channel_ && !DropIfSilent()) {
+    if (!published_.empty()) channel_->Send(published_);
+  } else if (connect_) {
+    Accept(connect_());
+  }
+}
+
+bool Session::DropIfSilent() {
+  if (clock_.Now() - last_heard_ < timeouts_.takeover) return false;
+  Drop("it does not answer");
+  return true;
+}
+
+void Session::OnMessage(std::string_view bytes) {
+  // Also after this head was frozen: the sender may have given a forwarded write up by now.
+  if (DropIfSilent()) return;
+  last_heard_ = clock_.Now();
+  peer::Message message;
+  if (!message.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()))) {
+    return Drop("it sent a malformed message");
+  }
+  if (message.has_state()) return OnState(message.state(), bytes);
+  if (heard_.empty()) return Drop("it did not begin with its state");
+  if (message.has_forward()) return handlers_.on_forward(*message.mutable_forward());
+  if (message.has_reply()) return handlers_.on_reply(message.reply());
+}
+
+void Session::OnState(const peer::State& state, std::string_view bytes) {
+  if (state.oldest_protocol() > kNewestProtocol || state.newest_protocol() < kOldestProtocol) {
+    return Drop(fmt::format(
+        "it speaks protocol versions {} to {}, and this node {} to {}: upgrade the older one",
+        state.oldest_protocol(), state.newest_protocol(), kOldestProtocol, kNewestProtocol));
+  }
+  if (bytes == heard_) return;
+  heard_ = bytes;
+  other_ = state;
+  handlers_.on_change();
+}
+
+}  // namespace brmr

@@ -1,0 +1,20 @@
+#pragma once
+
+#include "base/clock.h"
+
+namespace brmr {
+
+// Timeouts only decide when to try something. No promise depends on them, or on any clock.
+struct Timeouts {
+  // How long the master may be silent, on the link and on the disk, before it is replaced.
+  Duration takeover = std::chrono::seconds(2);
+  // How long a master that is alive may go without its disk before the peer tries its own paths.
+  Duration disk = std::chrono::seconds(10);
+
+  // Between beats on the disk, and between heartbeats on the link.
+  [[nodiscard]] Duration beat() const { return takeover / 8; }
+  // How long a command, or a request, waits for some head to serve.
+  [[nodiscard]] Duration hold() const { return takeover * 5; }
+};
+
+}  // namespace brmr

@@ -1,0 +1,88 @@
+#include "engine/store/chunk_map.h"
+
+#include <algorithm>
+
+namespace brmr {
+namespace {
+
+std::byte BitOf(uint64_t chunk) { return std::byte{1} << (chunk % 8); }
+
+}  // namespace
+
+ChunkMap::ChunkMap(DiskGate& gate, const Superblock& superblock)
+    : geometry_(superblock.geometry),
+      store_(superblock.store_uuid),
+      pages_(MapPages(geometry_) * kSector) {
+  for (size_t i = 0; i < kWritesInFlight; ++i) ios_.emplace_back(gate);
+}
+
+Task<Result<>> ChunkMap::Load() {
+  const AlignedBuffer second_copy(pages_.bytes().size());
+  co_await ReadCopy(0, pages_.bytes());
+  co_await ReadCopy(1, second_copy.bytes());
+  for (uint64_t number = 0; number < MapPages(geometry_); ++number) {
+    const Bytes first = Page(number);
+    const ConstBytes second = second_copy.bytes().subspan(number * kSector, kSector);
+    // The first copy is written first, so it is never the older of two whole ones.
+    const bool first_is_whole = IsWholeMapPage(first, number, store_);
+    if (first_is_whole && AsText(first) == AsText(second)) continue;
+    if (!first_is_whole) {
+      if (!IsWholeMapPage(second, number, store_)) {
+        co_return Fail(
+            "page {} of the store's chunk map is damaged or unreadable in both copies: check the "
+            "disk and its paths, or restore the store from a backup",
+            number);
+      }
+      std::copy(second.begin(), second.end(), first.begin());
+    }
+    const uint64_t bad_copy = first_is_whole ? 1 : 0;
+    co_await ios_[0].WriteDurably(MapPageOffset(geometry_, bad_copy, number), first);
+  }
+  co_return Result<>();
+}
+
+// A page that cannot be read is left as zeros, which is never whole.
+Task<> ChunkMap::ReadCopy(uint64_t copy, Bytes into) {
+  const int error = co_await ios_[0].Read(MapPageOffset(geometry_, copy, 0), into);
+  if (error == 0) co_return;
+  for (uint64_t number = 0; number < MapPages(geometry_); ++number) {
+    const Bytes page = into.subspan(number * kSector, kSector);
+    const int page_error = co_await ios_[0].Read(MapPageOffset(geometry_, copy, number), page);
+    if (page_error != 0) std::memset(page.data(), 0, page.size());
+  }
+}
+
+bool ChunkMap::Written(uint64_t chunk) const {
+  return (ByteOf(chunk) & BitOf(chunk)) != std::byte{0};
+}
+
+void ChunkMap::MarkWritten(uint64_t chunk) {
+  ByteOf(chunk) |= BitOf(chunk);
+  const uint64_t page = chunk / kChunksPerPage;
+  if (std::find(dirty_pages_.rbegin(), dirty_pages_.rend(), page) == dirty_pages_.rend()) {
+    dirty_pages_.push_back(page);
+  }
+}
+
+Task<> ChunkMap::Save() {
+  for (const uint64_t number : dirty_pages_) SealMapPage(Page(number), number, store_);
+  for (uint64_t copy = 0; copy < kMapCopies; ++copy) {
+    for (size_t i = 0; i < dirty_pages_.size(); ++i) {
+      Io& io = ios_[i % ios_.size()];
+      co_await io.End();
+      io.WriteDurably(MapPageOffset(geometry_, copy, dirty_pages_[i]), Page(dirty_pages_[i]));
+    }
+    for (Io& io : ios_) co_await io.End();
+  }
+  dirty_pages_.clear();
+}
+
+Bytes ChunkMap::Page(uint64_t number) const {
+  return pages_.bytes().subspan(number * kSector, kSector);
+}
+
+std::byte& ChunkMap::ByteOf(uint64_t chunk) const {
+  return Page(chunk / kChunksPerPage)[kMapPageHeader + chunk % kChunksPerPage / 8];
+}
+
+}  // namespace brmr
