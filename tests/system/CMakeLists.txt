@@ -13,4 +13,11 @@ set_source_files_properties(
   harness/cluster.cc PROPERTIES COMPILE_OPTIONS -O0 COMPILE_DEFINITIONS
   "BRMR_BUILD_DIR=\"${PROJECT_BINARY_DIR}\";BRMR_SOURCE_DIR=\"${PROJECT_SOURCE_DIR}\"")
 
-brmr_test(system_test LABEL system LIBRARIES brmr_harness SOURCES ledger_test.cc)
+add_executable(demo_client demo_client.cc)
+target_link_libraries(demo_client PRIVATE brmr_client)
+
+brmr_test(system_test LABEL system LIBRARIES brmr_harness
+          SOURCES bad_input_test.cc cluster_script_test.cc crash_test.cc ledger_test.cc
+                  mapping_test.cc socket_test.cc stall_test.cc takeover_test.cc)
+# These only wait for other processes.
+target_compile_options(system_test PRIVATE -O0)

@@ -75,6 +75,10 @@ Words Cluster::Urls(const std::string& pool) const { return {Url("a", pool), Url
 
 std::string Cluster::Program(const std::string& name) { return BRMR_BUILD_DIR "/bin/" + name; }
 
+std::string Cluster::ScriptPath(const std::string& name) {
+  return BRMR_SOURCE_DIR "/scripts/" + name;
+}
+
 Words Cluster::BrmrCommand(const std::string& name, const Words& arguments) const {
   return Join({Program("brmr"), "--socket", node(name).socket}, arguments);
 }
@@ -92,9 +96,8 @@ Exit Cluster::Tgtadm(const std::string& name, const Words& arguments) const {
 
 Exit Cluster::Script(const std::string& command, const Words& arguments) const {
   const std::string build = BRMR_BUILD_DIR;
-  const std::string source = BRMR_SOURCE_DIR;
-  return RunProgram(Join(
-      {"env", "BRMR_BUILD_DIR=" + build, source + "/scripts/cluster", command, dir_}, arguments));
+  return RunProgram(
+      Join({"env", "BRMR_BUILD_DIR=" + build, ScriptPath("cluster"), command, dir_}, arguments));
 }
 
 AssertionResult Cluster::AddPool(const std::string& pool, const std::string& master,

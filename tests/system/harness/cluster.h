@@ -56,6 +56,7 @@ class Cluster : Pinned {
   [[nodiscard]] Words Urls(const std::string& pool = kPool) const;
 
   [[nodiscard]] static std::string Program(const std::string& name);
+  [[nodiscard]] static std::string ScriptPath(const std::string& name);
   [[nodiscard]] Words BrmrCommand(const std::string& name, const Words& arguments) const;
   Exit Brmr(const std::string& name, const Words& arguments, const std::string& input = "") const;
   Exit Tgtadm(const std::string& name, const Words& arguments) const;
