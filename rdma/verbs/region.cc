@@ -37,24 +37,40 @@ class VerbsRegion final : public Region {
     if (repinning_) return Fail("{}", kBusy);
     if (repinner_.joinable()) repinner_.join();
 
-    const SocketAddress& address = manager_.roster().own_address();
-    const Result<CmId> device = FindDevice(address);
-    if (!device) return Fail(device);
-    if (memory_ && (*memory_)->context() == (*device)->verbs) return memory_;
+    const Result<CmId> device = FindDevice(manager_.roster().own_address());
+    const bool pinned = memory_ && *memory_;
+    if (!device) {
+      // The kernel may not finish removing a device, or add its successor, until its users let go.
+      if (pinned) InBackground([this] { Unpin(); });
+      return Fail(device);
+    }
+    if (pinned && (*memory_)->context() == (*device)->verbs) return memory_;
 
     const Error why = memory_ ? Error{std::string(kBusy)} : memory_.error();
-    repinning_ = true;
-    repinner_ = StartThread("brmr-repin", [this, &address] {
-      memory_ = nullptr;  // First, since both would count against the locked-memory limit.
-      memory_ = PinnedMemory::Pin(address, bytes_);
-      repinning_ = false;
+    InBackground([this] {
+      Unpin();  // First, since both would count against the locked-memory limit.
+      memory_ = PinnedMemory::Pin(manager_.roster().own_address(), bytes_);
     });
     return tl::unexpected(why);
   }
 
+  void Unpin() {
+    memory_ = nullptr;
+    // librdmacm closes a device that has gone only when it next lists the devices.
+    if (ibv_context** devices = rdma_get_devices(nullptr)) rdma_free_devices(devices);
+  }
+
+  void InBackground(const std::function<void()>& work) {
+    repinning_ = true;
+    repinner_ = StartThread("brmr-repin", [this, work] {
+      work();
+      repinning_ = false;
+    });
+  }
+
   ConnectionManager& manager_;
   Bytes bytes_;
-  Result<SharedPin> memory_;  // The thread's while `repinning_`.
+  Result<SharedPin> memory_;  // Null without a device. The thread's while `repinning_`.
   std::atomic<bool> repinning_ = false;
   std::thread repinner_;
 };

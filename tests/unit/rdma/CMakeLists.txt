@@ -1,3 +1,3 @@
 brmr_test(rdma_test LABEL unit
-  SOURCES channel_test.cc handshake_test.cc harness.cc link_test.cc main.cc
+  SOURCES channel_test.cc handshake_test.cc harness.cc kinds_test.cc link_test.cc main.cc
   LIBRARIES brmr_rdma)
