@@ -1,0 +1,228 @@
+#include "mgmt/calls/wire.h"
+
+#include <algorithm>
+
+#include "mgmt/text.h"
+
+namespace brmr {
+namespace {
+
+constexpr std::string_view kNonsense = "it is damaged, or comes from a newer release of brmr";
+
+template <typename Enum>
+std::optional<Enum> EnumUpTo(Enum last, uint32_t number) {
+  if (number > static_cast<uint32_t>(last)) return std::nullopt;
+  return static_cast<Enum>(number);
+}
+
+std::string PackSuperblock(const std::optional<Superblock>& superblock) {
+  if (!superblock) return {};
+  std::vector<std::byte> slot(kSuperblockSlot);
+  return std::string(AsText(EncodeSuperblock(*superblock, slot)));
+}
+
+std::optional<Superblock> UnpackSuperblock(const std::string& bytes) {
+  auto found = DecodeSuperblock({AsBytes(bytes)});
+  if (!found) return std::nullopt;
+  return std::move(found->superblock);
+}
+
+peer::Head PackHead(const HeadStatus& head) {
+  peer::Head message;
+  message.set_role(static_cast<uint32_t>(head.role));
+  if (head.master) message.set_master(head.master->value);
+  message.set_peer_current(head.peer_current);
+  message.set_peer_connected(head.peer_connected);
+  message.set_blocked(head.blocked);
+  message.set_reason(head.reason);
+  message.set_used_bytes(head.log.used_bytes);
+  message.set_ram_only_bytes(head.log.ram_only_bytes);
+  message.set_writes_acked_from_ram(head.log.writes_acked_from_ram);
+  message.set_writes_acked_from_journal(head.log.writes_acked_from_journal);
+  message.set_reads(head.log.reads);
+  return message;
+}
+
+std::optional<HeadStatus> UnpackHead(const peer::Head& message, const PoolRecord& record) {
+  const auto role = EnumUpTo(Role::kStopped, message.role());
+  if (!role || !record.superblock) return std::nullopt;
+  return HeadStatus{
+      .role = *role,
+      .superblock = *record.superblock,
+      .master = message.has_master() ? std::optional(NodeId(message.master())) : std::nullopt,
+      .peer_current = message.peer_current(),
+      .peer_connected = message.peer_connected(),
+      .blocked = message.blocked(),
+      .reason = message.reason(),
+      .log = {.used_bytes = message.used_bytes(),
+              .ram_only_bytes = message.ram_only_bytes(),
+              .writes_acked_from_ram = message.writes_acked_from_ram(),
+              .writes_acked_from_journal = message.writes_acked_from_journal(),
+              .reads = message.reads()}};
+}
+
+}  // namespace
+
+peer::Sizes Pack(const StoreSizes& sizes) {
+  peer::Sizes message;
+  message.set_size(sizes.size);
+  message.set_block_size(sizes.block_size);
+  message.set_log_size(sizes.log_size);
+  return message;
+}
+
+StoreSizes Unpack(const peer::Sizes& message) {
+  return {message.size(), message.block_size(), message.log_size()};
+}
+
+peer::Definition Pack(const Definition& definition) {
+  const Access& access = definition.access;
+  peer::Definition message;
+  message.set_name(definition.name);
+  message.set_uuid(definition.uuid.ToBytes());
+  message.set_layout(static_cast<uint32_t>(definition.layout));
+  for (const std::string& node : definition.nodes) message.add_nodes(node);
+  *message.mutable_sizes() = Pack(definition.sizes);
+  message.set_durability(static_cast<uint32_t>(definition.durability));
+  message.set_allow_all(access.allow_all);
+  for (const std::string& name : access.names) message.add_allowed_names(name);
+  for (const std::string& network : access.networks) message.add_allowed_networks(network);
+  message.set_chap_user(access.chap_user);
+  message.set_chap_secret(access.chap_secret);
+  message.set_manual_target(definition.manual_target);
+  message.set_revision(definition.revision);
+  return message;
+}
+
+Result<Definition> Unpack(const peer::Definition& message) {
+  const auto uuid = Uuid::FromBytes(message.uuid());
+  const auto layout = EnumUpTo(Layout::kShared, message.layout());
+  const auto durability = EnumUpTo(Durability::kDisk, message.durability());
+  const auto& nodes = message.nodes();
+  const bool sound_nodes = (nodes.size() == 1 || (nodes.size() == 2 && nodes[0] != nodes[1])) &&
+                           std::all_of(nodes.begin(), nodes.end(), [](const std::string& node) {
+                             return CheckNodeName(node).has_value();
+                           });
+  if (!uuid || !layout || !durability || !sound_nodes || !CheckPoolName(message.name())) {
+    return Fail("{}", kNonsense);
+  }
+  const auto& names = message.allowed_names();
+  const auto& networks = message.allowed_networks();
+  return Definition{.name = message.name(),
+                    .uuid = *uuid,
+                    .layout = *layout,
+                    .nodes = {nodes.begin(), nodes.end()},
+                    .sizes = Unpack(message.sizes()),
+                    .durability = *durability,
+                    .access = {.allow_all = message.allow_all(),
+                               .names = {names.begin(), names.end()},
+                               .networks = {networks.begin(), networks.end()},
+                               .chap_user = message.chap_user(),
+                               .chap_secret = message.chap_secret()},
+                    .manual_target = message.manual_target(),
+                    .revision = message.revision()};
+}
+
+peer::Record Pack(const PoolRecord& record) {
+  peer::Record message;
+  if (record.definition) *message.mutable_definition() = Pack(*record.definition);
+  message.set_path(record.path);
+  message.set_superblock(PackSuperblock(record.superblock));
+  return message;
+}
+
+Result<PoolRecord> Unpack(const peer::Record& message) {
+  PoolRecord record{.path = message.path(), .superblock = UnpackSuperblock(message.superblock())};
+  if (message.has_definition()) {
+    auto definition = Unpack(message.definition());
+    if (!definition) return Fail(definition);
+    record.definition = std::move(*definition);
+  }
+  if (record.path.empty() == record.superblock.has_value()) return Fail("{}", kNonsense);
+  return record;
+}
+
+peer::Inspection Pack(const Inspection& inspection) {
+  peer::Inspection message;
+  message.set_superblock(PackSuperblock(inspection.superblock));
+  message.set_boot_id(inspection.identity.boot_id.ToBytes());
+  message.set_device(inspection.identity.device);
+  message.set_inode(inspection.identity.inode);
+  message.set_reservations(inspection.reservations);
+  if (inspection.ring) message.set_ring(inspection.ring->value);
+  return message;
+}
+
+Inspection Unpack(const peer::Inspection& message) {
+  // A host that cannot be identified is like no other.
+  const auto boot_id = Uuid::FromBytes(message.boot_id());
+  return {.superblock = UnpackSuperblock(message.superblock()),
+          .identity = {boot_id ? *boot_id : Uuid::Random(), message.device(), message.inode()},
+          .reservations = message.reservations(),
+          .ring = message.has_ring() ? std::optional(RingId(message.ring())) : std::nullopt};
+}
+
+peer::Map Pack(const MapOptions& options) {
+  peer::Map message;
+  message.set_claim(static_cast<uint32_t>(options.claim));
+  message.set_arbiter(static_cast<uint32_t>(options.arbiter));
+  message.set_durability(static_cast<uint32_t>(options.durability));
+  message.set_accept_data_loss(options.accept_data_loss);
+  return message;
+}
+
+Result<MapOptions> Unpack(const peer::Map& message) {
+  const auto claim = EnumUpTo(Claim::kByForce, message.claim());
+  const auto arbiter = EnumUpTo(ArbiterKind::kCommand, message.arbiter());
+  const auto durability = EnumUpTo(Durability::kDisk, message.durability());
+  if (!claim || !arbiter || !durability) return Fail("the request is unusable: {}", kNonsense);
+  return MapOptions{*claim, *arbiter, *durability, message.accept_data_loss()};
+}
+
+Result<ArbiterKind> Unpack(const peer::Prepare& message) {
+  const auto arbiter = EnumUpTo(ArbiterKind::kCommand, message.arbiter());
+  if (!arbiter) return Fail("the request is unusable: {}", kNonsense);
+  return *arbiter;
+}
+
+peer::Report Pack(const LegFacts& facts) {
+  peer::Report message;
+  *message.mutable_record() = Pack(facts.record);
+  message.set_problem(facts.problem);
+  message.set_store_readable(facts.store_readable);
+  message.set_starting(facts.starting);
+  if (facts.head) *message.mutable_head() = PackHead(*facts.head);
+  message.set_has_exporter(facts.has_exporter);
+  message.set_withdrawn(facts.withdrawn);
+  message.set_unmapping(facts.unmapping);
+  message.set_export_problem(facts.export_problem);
+  for (const std::string& initiator : facts.initiators) message.add_initiators(initiator);
+  return message;
+}
+
+LegFacts Unpack(const std::string& node, const peer::Report& message) {
+  const auto record = Unpack(message.record());
+  const auto head =
+      record && message.has_head() ? UnpackHead(message.head(), *record) : std::nullopt;
+  if (!record || message.has_head() != head.has_value()) {
+    return Unanswered(node, {fmt::format("the answer of {} is unusable: {}", node, kNonsense)});
+  }
+  return {.node = node,
+          .answered = true,
+          .record = *record,
+          .problem = message.problem(),
+          .store_readable = message.store_readable(),
+          .starting = message.starting(),
+          .head = head,
+          .has_exporter = message.has_exporter(),
+          .withdrawn = message.withdrawn(),
+          .unmapping = message.unmapping(),
+          .export_problem = message.export_problem(),
+          .initiators = {message.initiators().begin(), message.initiators().end()}};
+}
+
+LegFacts Unanswered(const std::string& node, const Error& why) {
+  return {.node = node, .problem = why.message};
+}
+
+}  // namespace brmr

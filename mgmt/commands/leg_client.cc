@@ -1,0 +1,96 @@
+#include "mgmt/commands/leg_client.h"
+
+#include <algorithm>
+
+#include "mgmt/calls/wire.h"
+#include "mgmt/rules/words.h"
+#include "mgmt/text.h"
+#include "mgmt/workers.h"
+
+namespace brmr {
+namespace {
+
+Result<peer::Reply> Probe(const DiskView& view, const std::string& nonce, bool write) {
+  peer::Request request;
+  request.mutable_probe()->set_path(view.path);
+  request.mutable_probe()->set_nonce(nonce);
+  request.mutable_probe()->set_write(write);
+  return view.leg.Ask(request, kDiskPatience);
+}
+
+std::vector<std::string> RowOf(const DiskView& view, const std::string& text) {
+  return {view.leg.node(), Printable(view.path.empty() ? view.leg.facts().record.path : view.path),
+          text};
+}
+
+}  // namespace
+
+LegClient::~LegClient() {
+  OnLoop(scope_.loop, [this] { line_.reset(); });
+}
+
+Result<peer::Reply> LegClient::Exchange(peer::Request request, Duration patience) {
+  request.set_pool(scope_.pool);
+  if (scope_.pool_uuid) request.set_pool_uuid(scope_.pool_uuid->ToBytes());
+  const Duration left = scope_.deadline - std::chrono::steady_clock::now();
+  patience = std::clamp<Duration>(left, std::chrono::milliseconds(100), patience);
+  auto reply = Await<Result<peer::Reply>>(scope_.loop, [&](auto resume) {
+    if (!line_) line_ = std::make_unique<Line>(scope_.switchboard, node_);
+    line_->Ask(request, patience, std::move(resume));
+  });
+  if (reply && reply->reports().empty()) reply = Fail("the answer of {} makes no sense", node_);
+
+  Inspection inspection = std::move(facts_.inspection);
+  facts_ = reply ? Unpack(node_, reply->reports(0)) : Unanswered(node_, reply.error());
+  if (!facts_.answered) return Fail("{}", facts_.problem);
+  facts_.inspection = std::move(inspection);
+  return reply;
+}
+
+Result<peer::Reply> LegClient::Ask(peer::Request request, Duration patience) {
+  auto reply = Exchange(std::move(request), patience);
+  if (reply && !reply->error().empty()) return Fail("{}", reply->error());
+  return reply;
+}
+
+Result<peer::Reply> LegClient::Ask(peer::Nothing* (peer::Request::*call)(), Duration patience) {
+  peer::Request request;
+  (request.*call)();
+  return Ask(std::move(request), patience);
+}
+
+void LegClient::Inspect() {
+  peer::Request request;
+  request.mutable_inspect();
+  const auto reply = Exchange(request, kDiskPatience);
+  if (!reply) return;
+  facts_.inspection = Unpack(reply->inspection());
+  if (facts_.problem.empty()) facts_.problem = reply->error();
+}
+
+Result<> ProveOneDisk(const DiskView& first, const DiskView& second) {
+  const std::string nonce = Uuid::Random().ToString();
+  // A reservation lets only its holder write: the master, or else the last one.
+  const bool second_writes = second.leg.facts().HasRole(Role::kMaster);
+  const DiskView* writer = second_writes ? &second : &first;
+  const DiskView* reader = second_writes ? &first : &second;
+  if (const auto written = Probe(*writer, nonce, /*write=*/true); !written) {
+    std::swap(writer, reader);
+    if (const auto again = Probe(*writer, nonce, /*write=*/true); !again) {
+      return Fail(
+          "neither leg can write the disk{}",
+          Table({RowOf(*reader, written.error().message), RowOf(*writer, again.error().message)}));
+    }
+  }
+  const auto read = Probe(*reader, nonce, /*write=*/false);
+  const auto zeroed = Probe(*writer, "", /*write=*/true);
+  if (!read) return Fail("on {}: {}", reader->leg.node(), read.error().message);
+  if (!zeroed) return Fail("on {}: {}", writer->leg.node(), zeroed.error().message);
+  if (read->nonce_found()) return {};
+  return Fail(
+      "its legs are not one disk, but a disk and a copy of it{}\nNothing was changed. Give both "
+      "nodes the same disk, with `brmr store add` or `brmr store replace`",
+      Table({RowOf(*writer, "wrote a mark"), RowOf(*reader, "does not see it")}));
+}
+
+}  // namespace brmr

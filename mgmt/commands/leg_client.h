@@ -1,0 +1,69 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "mgmt/calls/switchboard.h"
+#include "mgmt/rules/facts.h"
+
+namespace brmr {
+
+// How long a call may take that needs only the other node's loop, one that also needs its disk
+// briefly, and one that has a whole log or store to get through.
+inline constexpr Duration kBriefPatience = std::chrono::seconds(3);
+inline constexpr Duration kDiskPatience = std::chrono::seconds(20);
+inline constexpr Duration kLongPatience = std::chrono::seconds(90);
+
+// What every call of one command has in common.
+struct CallScope {
+  Loop& loop;
+  Switchboard& switchboard;
+  std::string pool;
+  std::optional<Uuid> pool_uuid;
+  Instant deadline;
+};
+
+// One node's leg, as a command sees it from its worker thread. Every call blocks, within its
+// patience and the command's deadline. A node that once fails to answer is not asked again.
+class LegClient : Pinned {
+ public:
+  LegClient(const CallScope& scope, const std::string& node)
+      : scope_(scope), node_(node), facts_{.node = node} {}
+  ~LegClient();
+
+  [[nodiscard]] const std::string& node() const { return node_; }
+  // As of the last call.
+  [[nodiscard]] const LegFacts& facts() const { return facts_; }
+
+  // Fails if the node refuses, or does not answer: facts().answered tells which.
+  Result<peer::Reply> Ask(peer::Request request, Duration patience);
+
+  // Asks for a call that has no arguments, named by its accessor: &peer::Request::mutable_report.
+  Result<peer::Reply> Ask(peer::Nothing* (peer::Request::*call)(), Duration patience);
+
+  void Refresh() { Ask(&peer::Request::mutable_report, kBriefPatience); }
+
+  // Has the leg read its own store, and puts the result among the facts.
+  void Inspect();
+
+ private:
+  Result<peer::Reply> Exchange(peer::Request request, Duration patience);
+
+  const CallScope& scope_;
+  const std::string node_;
+  std::unique_ptr<Line> line_;  // Touched on the loop only.
+  LegFacts facts_;
+};
+
+// One end of a proof: a leg, and a path on its node, which is empty for the leg's own store.
+struct DiskView {
+  LegClient& leg;
+  std::string path;
+};
+
+// Proves that the two see one disk, and no copy of it: one writes a nonce, and the other reads it.
+// The store is left as it was.
+[[nodiscard]] Result<> ProveOneDisk(const DiskView& first, const DiskView& second);
+
+}  // namespace brmr

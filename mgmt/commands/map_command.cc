@@ -1,0 +1,152 @@
+#include <algorithm>
+#include <tuple>
+
+#include "mgmt/calls/wire.h"
+#include "mgmt/commands/commands.h"
+#include "mgmt/rules/map_rule.h"
+#include "mgmt/rules/settings.h"
+#include "mgmt/rules/words.h"
+
+namespace brmr::commands {
+namespace {
+
+constexpr Duration kJoinPatience = std::chrono::seconds(5);
+
+// A head that is taking over by itself is left to finish.
+void AwaitRecovery(PoolSession& session) {
+  session.Await(kLongPatience / 2, [&] {
+    const std::vector<LegFacts> legs = session.Facts();
+    return std::none_of(legs.begin(), legs.end(), [](const LegFacts& leg) {
+      return (leg.HasRole(Role::kRecovering) || leg.HasRole(Role::kRetiring)) && !leg.head->blocked;
+    });
+  });
+}
+
+// Everything that can be refused happens here, before any superblock changes.
+Result<> Prepare(PoolSession& session, const MapPlan& plan) {
+  std::vector<LegClient*> legs;
+  for (const NodeId id : plan.legs) legs.push_back(session.legs()[id.value]);
+  if (legs.size() > 1) {
+    if (auto one = ProveOneDisk({*legs.front()}, {*legs.back()}); !one) return one;
+  }
+  peer::Request request;
+  request.mutable_prepare()->set_arbiter(static_cast<uint32_t>(plan.options.arbiter));
+  std::vector<std::vector<std::string>> failures;
+  for (LegClient* leg : legs) {
+    if (const auto prepared = leg->Ask(request, kDiskPatience); !prepared) {
+      failures.push_back({leg->node(), prepared.error().message});
+    }
+  }
+  if (failures.empty()) return {};
+  return Fail("a head cannot start{}\nNothing was changed", Table(failures));
+}
+
+Result<> MakeMaster(PoolSession& session, const MapPlan& plan) {
+  LegClient& master = *session.legs()[plan.master.value];
+  peer::Request request;
+  *request.mutable_map() = Pack(plan.options);
+  const auto mapped = master.Ask(request, kLongPatience);
+  if (mapped) return {};
+  if (!master.facts().answered) {
+    return Fail("{}. It may yet finish: see `brmr status {}`", mapped.error().message,
+                session.name());
+  }
+  // On a MAPPED store the heads look for a master by themselves, and one may have been quicker.
+  for (LegClient* leg : session.legs()) leg->Refresh();
+  AwaitRecovery(session);
+  if (session.Master() != nullptr) return {};
+  return Fail("on {}: {}", master.node(), mapped.error().message);
+}
+
+Result<> MapAnew(PoolSession& session, const Definition& wanted, const control::Map& request) {
+  const auto plan = PlanMap(wanted, session.Facts(), {request.accept_data_loss(), request.force()});
+  if (!plan) return Fail(plan);
+
+  // The settings go first, because each head exports the pool as soon as it is mapped.
+  const Definition before = session.pool();
+  Result<> mapped =
+      Prepare(session, *plan).and_then([&] { return session.Define(wanted); }).and_then([&] {
+        return MakeMaster(session, *plan);
+      });
+  if (mapped) return mapped;
+  if (session.pool() != before) std::ignore = session.Define(before);
+  if (!IsMapped(session.Facts())) session.Settle();
+  return mapped;
+}
+
+Result<> ExportEverywhere(PoolSession& session) {
+  for (LegClient* leg : session.legs()) {
+    if (!leg->facts().head) leg->Ask(&peer::Request::mutable_settle, kJoinPatience);
+    leg->Ask(&peer::Request::mutable_present, kBriefPatience);
+  }
+  session.Await(kJoinPatience, [&] {
+    const std::vector<LegFacts> legs = session.Facts();
+    const auto running = [](const LegFacts& leg) { return leg.head.has_value(); };
+    const auto joined = [](const LegFacts& leg) { return leg.head->peer_current; };
+    return legs.size() == 1 || !std::all_of(legs.begin(), legs.end(), running) ||
+           std::all_of(legs.begin(), legs.end(), joined);
+  });
+  std::vector<std::vector<std::string>> failures;
+  for (const LegFacts& leg : session.Facts()) {
+    if (!leg.export_problem.empty()) failures.push_back({leg.node, leg.export_problem});
+  }
+  if (failures.empty()) return {};
+  return Fail("the pool is mapped, but not exported on every head{}\nThe heads keep trying",
+              Table(failures));
+}
+
+std::string Describe(const PoolSession& session) {
+  const Definition& pool = session.pool();
+  const LegClient* master = session.Master();
+  std::vector<std::string> heads;
+  std::string discoveries;
+  std::string missing;
+  for (const LegFacts& leg : session.Facts()) {
+    if (!leg.head) {
+      missing += fmt::format("\n{} is missing ({}). It joins by itself once it can", leg.node,
+                             leg.Trouble());
+      continue;
+    }
+    heads.push_back(leg.node +
+                    (master != nullptr && master->node() == leg.node ? " (master)" : ""));
+    if (!leg.has_exporter) continue;
+    discoveries +=
+        "\n  iscsiadm -m discovery -t sendtargets -p " + session.config().nodes.at(leg.node).portal;
+  }
+  if (pool.manual_target) {
+    return fmt::format(
+        "{0} is mapped, on {1}. Make its LUN on each head with: tgtadm --op new --mode logicalunit "
+        "--tid TID --lun LUN --bstype brmr --backing-store {0}{2}",
+        pool.name, ListOf(heads), missing);
+  }
+  if (discoveries.empty()) {
+    return fmt::format("{} is mapped, on {}, but no tgtd is there to export it{}", pool.name,
+                       ListOf(heads), missing);
+  }
+  const std::string iqn = IqnOf(session.config(), pool.name);
+  return fmt::format(
+      "{0} is mapped: {1}, LUN {2}, on {3}. Attach with:{4}\n  iscsiadm -m node -T {1} --login{5}",
+      pool.name, iqn, kPoolLun, ListOf(heads), discoveries, missing);
+}
+
+}  // namespace
+
+Said Map(PoolSession& session, const control::Map& request) {
+  if (auto opened = session.Open(/*hold=*/true); !opened) return Fail(opened);
+  AwaitRecovery(session);
+  if (session.Master() == nullptr) {
+    for (LegClient* leg : session.legs()) leg->Inspect();
+  }
+  for (const LegFacts& leg : session.Facts()) {
+    if (!leg.unmapping) continue;
+    return Fail("{} is still draining the log for an unmap: try again once that is done", leg.node);
+  }
+  const auto wanted = WithSettings(session.pool(), request.settings(), IsMapped(session.Facts()));
+  if (!wanted) return Fail(wanted);
+  return (session.Master() != nullptr ? session.Define(*wanted)
+                                      : MapAnew(session, *wanted, request))
+      .and_then([&] { return ExportEverywhere(session); })
+      .map([&] { return Describe(session); });
+}
+
+}  // namespace brmr::commands

@@ -1,0 +1,76 @@
+#include <tuple>
+
+#include "mgmt/commands/commands.h"
+#include "mgmt/rules/settings.h"
+#include "mgmt/rules/store_rules.h"
+#include "mgmt/rules/words.h"
+
+namespace brmr::commands {
+namespace {
+
+// A line for each node that was not told, ending in `consequence`.
+std::string Untold(const PoolSession& session, std::string_view consequence) {
+  std::string lines;
+  for (const LegFacts& leg : session.Facts()) {
+    if (leg.answered) continue;
+    lines += fmt::format("\n{} was not told ({}). {}", leg.node, leg.problem, consequence);
+  }
+  return lines;
+}
+
+Result<> ForgetEverywhere(PoolSession& session) {
+  for (LegClient* leg : session.legs()) {
+    const auto& theirs = leg->facts().record.definition;
+    if (!theirs || theirs->uuid != session.pool().uuid) continue;
+    if (const auto forgot = leg->Ask(&peer::Request::mutable_forget, kDiskPatience); !forgot) {
+      return Fail("on {}: {}", leg->node(), forgot.error().message);
+    }
+  }
+  return {};
+}
+
+}  // namespace
+
+Said CreatePool(PoolSession& session, const control::PoolCreate& request) {
+  auto pool = DefinePool(session.name(), request, session.config(), session.self().node());
+  if (!pool) return Fail(pool);
+  pool->uuid = Uuid::Random();
+  if (auto opened = session.Open(*pool, /*hold=*/true); !opened) return Fail(opened);
+  for (const LegFacts& leg : session.Facts()) {
+    if (!leg.record.definition) continue;
+    return Fail("it already exists on {}. Choose another name, or first run: brmr pool delete {}",
+                leg.node, pool->name);
+  }
+  if (auto defined = session.Define(*pool); !defined) {
+    // A node that cannot forget it either shows the pool, which can then be deleted.
+    std::ignore = ForgetEverywhere(session);
+    return Fail(defined);
+  }
+  return fmt::format("{0} is defined, on {1}. Next: brmr store create {0} DEVICE{2}", pool->name,
+                     ListOf(pool->nodes),
+                     Untold(session, "It learns of the pool at `brmr store add`"));
+}
+
+Said DeletePool(PoolSession& session, const control::PoolDelete& request) {
+  return session.Open(/*hold=*/true)
+      .and_then([&] { return MayDeletePool(session.pool(), session.Facts(), request.force()); })
+      .and_then([&] { return ForgetEverywhere(session); })
+      .map([&] {
+        return fmt::format("{} is deleted. No disk was erased{}", session.name(),
+                           Untold(session, "Delete the pool there too, once it is back"));
+      });
+}
+
+Said SetPool(PoolSession& session, const control::PoolSet& request) {
+  return session.Open(/*hold=*/true)
+      .and_then([&] {
+        return WithSettings(session.pool(), request.settings(), IsMapped(session.Facts()));
+      })
+      .and_then([&](const Definition& pool) { return session.Define(pool); })
+      .map([&] {
+        return fmt::format("{} has its new settings{}", session.name(),
+                           Untold(session, "It gets them when it joins the pool"));
+      });
+}
+
+}  // namespace brmr::commands

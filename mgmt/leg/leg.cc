@@ -1,0 +1,144 @@
+#include "mgmt/leg/leg.h"
+
+#include "mgmt/rules/words.h"
+#include "mgmt/text.h"
+
+namespace brmr {
+namespace {
+
+constexpr Duration kTendInterval = std::chrono::seconds(2);
+constexpr size_t kMaxTasks = 16;
+
+// As this head sees it, with no word from the other.
+std::string Protection(const std::optional<HeadStatus>& head) {
+  if (!head || head->blocked || (head->role != Role::kMaster && head->role != Role::kPeer)) {
+    return "none";
+  }
+  return head->peer_current || head->superblock.nodes.size() == 1 ? "full" : "degraded";
+}
+
+}  // namespace
+
+Leg::Leg(const NodeParts& parts, const PoolRecord& record)
+    : parts_(parts),
+      record_(record),
+      starting_(record.superblock.has_value()),
+      last_events_{{"role", "none"}, {"protection", "none"}},
+      head_(parts, record_, [this] { OnHeadChange(); }),
+      keeper_(parts, record, head_, [this] { Publish(); }),
+      ticker_(parts.loop, [this] { Tick(); }),
+      thread_("brmr-leg", 1, kMaxTasks) {
+  if (!starting_) head_.lun().Detach();
+  ticker_.Start(Duration::zero());
+}
+
+LegFacts Leg::Facts() {
+  LegFacts facts{.node = parts_.self.name, .answered = true, .record = record_};
+  facts.head = head_.Status();
+  facts.unmapping = head_.unmapping();
+  if (facts.head) {
+    facts.record.superblock = facts.head->superblock;
+    facts.store_readable = true;
+  } else if (tending_since_ && parts_.loop.Now() - *tending_since_ > parts_.config.disk_timeout) {
+    facts.problem = fmt::format("{} has not answered for more than {}: check the disk's paths",
+                                record_.path, FormatDuration(parts_.config.disk_timeout));
+  } else {
+    facts.starting = starting_;
+    facts.store_readable = record_.superblock && store_problem_.empty() && !starting_;
+    facts.problem = store_problem_.empty() ? head_problem_ : store_problem_;
+  }
+  head_.lun().Describe(facts);
+  return facts;
+}
+
+std::shared_ptr<void> Leg::Hold() {
+  if (!hold_.expired()) return nullptr;
+  auto hold = std::make_shared<bool>();
+  hold_ = hold;
+  return hold;
+}
+
+void Leg::Run(std::weak_ptr<void> asker, Task task, Done done) {
+  if (shut_down_) return done(Fail("{} is shutting down", parts_.self.name));
+  const bool queued = thread_.Run([this, asker = std::move(asker), task = std::move(task), done] {
+    // Behind a disk that hung, a change could otherwise happen long after it was reported failed.
+    const Result<> result = asker.expired() ? Fail("the command has ended") : task(keeper_);
+    OnLoop(parts_.loop, [&] {
+      Publish();
+      head_.Export();
+      done(result);
+      RecordEvents();
+    });
+  });
+  if (!queued) {
+    done(Fail("{} has too much waiting for its store: check the disk's paths", parts_.self.name));
+  }
+}
+
+Leg::Task Leg::Tending() const {
+  return [this](LegKeeper& keeper) -> Result<> {
+    bool held = false;
+    OnLoop(parts_.loop, [&] { held = !hold_.expired(); });
+    keeper.Tend(/*wanted=*/held);
+    return {};
+  };
+}
+
+void Leg::Shutdown() {
+  shut_down_ = true;
+  ticker_.Stop();
+  head_.Shutdown();
+}
+
+bool Leg::idle() const { return thread_.idle() && hold_.expired() && !head_.Status(); }
+
+void Leg::Tick() {
+  ticker_.Start(kTendInterval);
+  if (!tending_since_) return TendSoon();
+  head_.Export();
+  RecordEvents();
+}
+
+void Leg::TendSoon() {
+  if (tending_since_ || !record_.superblock) return;
+  tending_since_ = parts_.loop.Now();
+  Run(alive_, Tending(), [this](const Result<>&) {
+    tending_since_.reset();
+    if (std::exchange(starting_, false) && !head_.Status()) head_.lun().Detach();
+  });
+}
+
+void Leg::Publish() {
+  record_ = keeper_.store().record();
+  store_problem_ = keeper_.store().problem();
+  head_problem_ = keeper_.head_problem();
+}
+
+void Leg::OnHeadChange() {
+  RecordEvents();
+  const std::optional<HeadStatus> head = head_.Status();
+  const bool connected = head && head->peer_connected;
+  if (!std::exchange(peer_connected_, connected) && connected) parts_.spread(*record_.definition);
+  if (head && head->role == Role::kUnmapped) TendSoon();
+}
+
+void Leg::RecordEvents() {
+  if (!record_.superblock) return;
+  const LegFacts facts = Facts();
+  const auto note = [&](const std::string& kind, const std::string& value,
+                        const std::string& text) {
+    if (std::exchange(last_events_[kind], value) != value) {
+      parts_.events.Record(record_.definition->name, kind, text);
+    }
+  };
+  const std::string role = WordFor(facts.head ? facts.head->role : Role::kUnmapped);
+  note("role", role,
+       fmt::format("the role of {} is now {} (epoch {})", facts.node, role,
+                   facts.record.superblock->epoch.value));
+  const std::string protection = Protection(facts.head);
+  note("protection", protection, "protection is now " + protection);
+  const std::string trouble = facts.Trouble();
+  note("trouble", trouble, trouble.empty() ? "the trouble is over" : trouble);
+}
+
+}  // namespace brmr

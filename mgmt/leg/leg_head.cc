@@ -1,0 +1,151 @@
+#include "mgmt/leg/leg_head.h"
+
+#include <glog/logging.h>
+#include <sys/random.h>
+
+namespace brmr {
+namespace {
+
+uint64_t RandomNumber() {
+  uint64_t number = 0;
+  PCHECK(getrandom(&number, sizeof(number), 0) == sizeof(number));
+  return number;
+}
+
+}  // namespace
+
+std::string HeadTopic(const Uuid& pool) { return "head " + pool.ToString(); }
+
+LegHead::LegHead(const NodeParts& parts, const PoolRecord& record, std::function<void()> on_change)
+    : parts_(parts), record_(record), on_change_(std::move(on_change)), lun_(parts, record) {}
+
+Result<> LegHead::Start(const HeadResources& resources) {
+  CHECK(!head_);
+  if (shut_down_) return Fail("the node is shutting down");
+  const Config& config = parts_.config;
+  const Definition& pool = *record_.definition;
+  const std::optional<NodeId> self = LegOf(pool, parts_.self.name);
+  if (!self || record_.superblock->nodes != pool.nodes) {
+    return Fail("its store has no leg for a node called {}", parts_.self.name);
+  }
+
+  ArbiterOptions options{.kind = resources.arbiter,
+                         .fd = resources.store.fd(),
+                         .path = resources.store.path(),
+                         .pool = pool.uuid,
+                         .self = *self};
+  if (pool.nodes.size() > 1) {
+    options.other_node = pool.nodes[1 - self->value];
+    const auto other = config.nodes.find(options.other_node);
+    if (other == config.nodes.end()) {
+      return Fail("its other node, {}, is not in {}: add it there, and restart", options.other_node,
+                  config.path);
+    }
+    options.fence = {other->second.fence_command, config.fence_timeout};
+  }
+  auto disk = HostDisk::Start(parts_.loop, resources.store);
+  if (!disk) return Fail(disk);
+  disk_ = std::move(*disk);
+  arbiter_ = MakeArbiter(parts_.loop, *disk_, options);
+
+  HeadParts head_parts{
+      .clock = parts_.loop,
+      .disk = arbiter_->disk(),
+      .arbiter = *arbiter_,
+      .ring = {resources.ring.bytes(), resources.ring.id()},
+      .region = *resources.region,
+      .connect = [this, other = options.other_node,
+                  topic = HeadTopic(pool.uuid)] { return parts_.transport.Connect(other, topic); },
+      .random = RandomNumber,
+      .on_change =
+          [this] {
+            lun_.NotePaths();
+            Export();
+            on_change_();
+          }};
+  head_ = Head::Start(std::move(head_parts), *record_.superblock, *self,
+                      {config.takeover_timeout, config.disk_timeout});
+  lun_.Restore();
+  lun_.Attach(*head_);
+  Export();
+  on_change_();
+  return {};
+}
+
+void LegHead::Retire(bool even_if_mapped, std::function<void(bool gone)> done) {
+  const auto may = [this, even_if_mapped] {
+    return !head_ || even_if_mapped || (head_->Status().role == Role::kUnmapped && requests_ == 0);
+  };
+  if (!may()) return done(false);
+  lun_.Withdraw(/*force=*/true, [this, may, done = std::move(done)](const Result<>& withdrawn) {
+    if (!withdrawn) {
+      LOG_EVERY_T(WARNING, 60) << "cannot withdraw a LUN: " << withdrawn.error().message;
+    }
+    // The other head may have mapped the pool meanwhile, and be relying on this one's ring.
+    if (!withdrawn || !may()) {
+      lun_.Restore();
+      return done(false);
+    }
+    Stop([done] { done(true); });
+  });
+}
+
+void LegHead::Shutdown() {
+  shut_down_ = true;
+  lun_.Abandon();
+  Stop([] {});
+}
+
+void LegHead::Stop(std::function<void()> done) {
+  if (!head_) return done();
+  awaiting_stop_.push_back(std::move(done));
+  if (awaiting_stop_.size() > 1) return;
+  head_->Stop([this] {
+    lun_.Detach();
+    disk_->Close([this] { Destroy(); });
+  });
+}
+
+void LegHead::Destroy() {
+  head_.reset();
+  arbiter_.reset();
+  disk_.reset();
+  on_change_();
+  for (const auto& done : std::exchange(awaiting_stop_, {})) done();
+}
+
+void LegHead::Call(const std::function<void(Head&, Done)>& request, Done done) {
+  if (!head_ || !awaiting_stop_.empty()) {
+    return done(Fail("{} runs no head for the pool", parts_.self.name));
+  }
+  ++requests_;
+  request(*head_, [this, done = std::move(done)](const Result<>& result) {
+    --requests_;
+    done(result);
+  });
+}
+
+void LegHead::Unmap(Done done) {
+  if (const Done earlier = std::exchange(unmap_done_, std::move(done))) {
+    return earlier(Fail("a later unmap has taken this one's place"));
+  }
+  Call([](Head& head, Done unmapped) { head.Unmap(std::move(unmapped)); },
+       [this](const Result<>& result) { std::exchange(unmap_done_, nullptr)(result); });
+}
+
+void LegHead::Accept(std::unique_ptr<rdma::Channel> channel) {
+  if (head_ && head_->Status().role != Role::kStopped) head_->Accept(std::move(channel));
+}
+
+void LegHead::Export() {
+  if (!head_ || !awaiting_stop_.empty()) return;
+  const HeadStatus status = head_->Status();
+  if (status.superblock.mapped && status.role != Role::kUnmapped) lun_.Export();
+}
+
+std::optional<HeadStatus> LegHead::Status() const {
+  if (!head_) return std::nullopt;
+  return head_->Status();
+}
+
+}  // namespace brmr

@@ -1,0 +1,76 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "engine/arbiter/host_arbiter.h"
+#include "engine/host/host_disk.h"
+#include "engine/host/ring_file.h"
+#include "engine/pool/head.h"
+#include "mgmt/leg/leg_lun.h"
+#include "mgmt/node_parts.h"
+
+namespace brmr {
+
+// What a head needs that may block to get or to give up.
+struct HeadResources {
+  StoreFile store;
+  RingFile ring;
+  std::unique_ptr<rdma::Region> region;
+  ArbiterKind arbiter = ArbiterKind::kLock;
+};
+
+// The topic of the channels between the heads of a pool.
+[[nodiscard]] std::string HeadTopic(const Uuid& pool);
+
+// The place for a leg's head, with its disk, its arbiter and its LUN. Lives on the loop.
+class LegHead : Pinned {
+ public:
+  // `record` is kept up to date by the caller. `on_change` follows each change of Status.
+  LegHead(const NodeParts& parts, const PoolRecord& record, std::function<void()> on_change);
+
+  // Starts a head from the record's superblock. `resources` must last until it is retired.
+  [[nodiscard]] Result<> Start(const HeadResources& resources);
+
+  // Withdraws the LUN, and stops and destroys the head. Unless `even_if_mapped`, only a head that
+  // is unmapped and has no request running. `done` learns whether it is gone.
+  void Retire(bool even_if_mapped, std::function<void(bool gone)> done);
+
+  // Stops and destroys the head, leaves the LUN where it is, and starts no head again.
+  void Shutdown();
+
+  // Makes a request of the head. Fails if there is none.
+  void Call(const std::function<void(Head&, Done)>& request, Done done);
+  // The same for Head::Unmap, but a second call takes the first one's place.
+  void Unmap(Done done);
+  void Accept(std::unique_ptr<rdma::Channel> channel);
+
+  // Brings the target in line, if the pool is mapped.
+  void Export();
+  [[nodiscard]] LegLun& lun() { return lun_; }
+
+  [[nodiscard]] std::optional<HeadStatus> Status() const;
+  [[nodiscard]] bool unmapping() const { return unmap_done_ != nullptr; }
+
+ private:
+  void Stop(std::function<void()> done);
+  void Destroy();
+
+  const NodeParts& parts_;
+  const PoolRecord& record_;
+  const std::function<void()> on_change_;
+  LegLun lun_;
+
+  std::unique_ptr<HostDisk> disk_;
+  std::unique_ptr<HostArbiter> arbiter_;
+  std::unique_ptr<Head> head_;
+  int requests_ = 0;
+  Done unmap_done_;
+  std::vector<std::function<void()>> awaiting_stop_;  // Not empty exactly while it is stopping.
+  bool shut_down_ = false;
+};
+
+}  // namespace brmr

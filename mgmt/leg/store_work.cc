@@ -1,0 +1,130 @@
+#include "mgmt/leg/store_work.h"
+
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <filesystem>
+
+#include "base/aligned_buffer.h"
+#include "engine/host/vet.h"
+#include "mgmt/text.h"
+
+namespace brmr {
+namespace {
+
+Result<Geometry> PlanFor(const StoreFile& file, const StoreSizes& sizes) {
+  const uint64_t log_size = sizes.log_size != 0 ? sizes.log_size : kDefaultLogSize;
+  const uint32_t block_size = sizes.block_size != 0        ? sizes.block_size
+                              : file.logical_block() > 512 ? 4096
+                                                           : 512;
+  // Where no pool fits, plan the smallest, so that the refusal says how much that needs.
+  const uint64_t size =
+      sizes.size != 0 ? sizes.size : std::max(kMiB, LargestPool(file.size(), log_size));
+  return PlanGeometry(size, block_size, log_size);
+}
+
+Result<> CheckMayOverwrite(const Definition& pool, const StoreFile& file, bool force) {
+  const std::string path = Printable(file.path());
+  const auto found = file.ReadSuperblock();
+  // Its heads may be on other hosts, where no lock of theirs shows.
+  if (found && found->superblock.mapped) {
+    return Fail(
+        "{0} is in use: it is the store of pool {1}, which is mapped. Unmap that pool first. If "
+        "its "
+        "nodes are gone for good, zero the first {2} of {0}",
+        path, Quoted(found->superblock.pool_name), FormatSize(kHeaderArea));
+  }
+  if (force) return {};
+  if (found && found->superblock.pool_uuid == pool.uuid) {
+    return Fail(
+        "{0} already holds a store of this pool. To attach it: brmr store add {1} {0}. To erase "
+        "it, "
+        "add --force",
+        path, pool.name);
+  }
+  return CheckBlank(file);
+}
+
+Result<Superblock> Format(const Definition& pool, StoreFile& file, const StoreSizes& sizes) {
+  const auto geometry = PlanFor(file, sizes);
+  if (!geometry) return Fail(geometry);
+  // The length of any other file is the operator's choice, as a device's is.
+  const bool ours = !file.is_device() && (file.size() == 0 || file.LooksLikeStore());
+  if (ours && sizes.size != 0) {
+    if (auto grown = file.Grow(geometry->StoreSize()); !grown) return Fail(grown);
+  }
+  if (auto fits = CheckFits(file, *geometry); !fits) return Fail(fits);
+  const Superblock superblock{.pool_name = pool.name,
+                              .pool_uuid = pool.uuid,
+                              .store_uuid = Uuid::Random(),
+                              .layout = pool.layout,
+                              .nodes = pool.nodes,
+                              .geometry = *geometry,
+                              .durability = pool.durability};
+  return file.Format(superblock).map([&] { return superblock; });
+}
+
+Result<Superblock> MakeStoreFile(const Definition& pool, const std::string& path,
+                                 const StoreSizes& sizes) {
+  // A mistyped device would otherwise become a file in RAM.
+  const std::string normal = std::filesystem::path(path).lexically_normal();
+  if (normal.starts_with("/dev/") && !normal.starts_with("/dev/shm/")) {
+    return Fail("there is no device {}: check its name", Printable(path));
+  }
+  if (sizes.size == 0) {
+    return Fail("{} does not exist. To make a file of that name, give --size", Printable(path));
+  }
+  auto file = StoreFile::Create(path, kHeaderArea);
+  if (!file) return Fail(file);
+  auto superblock =
+      PlanFor(*file, sizes)
+          .and_then([&](const Geometry& plan) { return file->Grow(plan.StoreSize()); })
+          .and_then([&] { return Format(pool, *file, sizes); });
+  if (!superblock) unlink(path.c_str());
+  return superblock;
+}
+
+void FillSector(Bytes sector, std::string_view nonce) {
+  std::copy_n(AsBytes(nonce).begin(), std::min(nonce.size(), sector.size()), sector.begin());
+}
+
+}  // namespace
+
+Result<OpenedStore> ReadStore(StoreFile file) {
+  auto found = file.ReadSuperblock();
+  if (!found) return Fail(found);
+  if (auto fits = CheckFits(file, found->superblock.geometry); !fits) return Fail(fits);
+  return OpenedStore{std::move(file), std::move(found->superblock)};
+}
+
+Result<OpenedStore> OpenStore(const std::string& path) {
+  return OpenShared(path).and_then(ReadStore);
+}
+
+Result<Superblock> MakeStore(const Definition& pool, const std::string& path,
+                             const StoreSizes& sizes, bool force) {
+  if (struct stat info; lstat(path.c_str(), &info) != 0 && errno == ENOENT) {
+    return MakeStoreFile(pool, path, sizes);
+  }
+  auto file = OpenUnused(path);
+  if (!file) return Fail(file);
+  if (auto may = CheckMayOverwrite(pool, *file, force); !may) return Fail(may);
+  return Format(pool, *file, sizes);
+}
+
+Result<> WriteNonce(const StoreFile& file, std::string_view nonce) {
+  const AlignedBuffer sector(kSector);
+  FillSector(sector.bytes(), nonce);
+  return file.WriteDurably(kProbeOffset, sector.bytes());
+}
+
+Result<bool> HoldsNonce(const StoreFile& file, std::string_view nonce) {
+  const AlignedBuffer expected(kSector);
+  const AlignedBuffer found(kSector);
+  FillSector(expected.bytes(), nonce);
+  if (auto read = file.Read(kProbeOffset, found.bytes()); !read) return Fail(read);
+  return AsText(found.bytes()) == AsText(expected.bytes());
+}
+
+}  // namespace brmr

@@ -1,0 +1,97 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "base/uuid.h"
+#include "engine/host/store_file.h"
+#include "engine/pool/head.h"
+#include "engine/store/superblock.h"
+#include "mgmt/exporter.h"
+
+// What management knows about a pool. The rules in this folder are pure functions of it.
+namespace brmr {
+
+// Zero stands for the default.
+struct StoreSizes {
+  uint64_t size = 0;
+  uint32_t block_size = 0;
+  uint64_t log_size = 0;
+
+  friend bool operator==(const StoreSizes&, const StoreSizes&) = default;
+};
+
+// A pool as the operator defined it. Each of its nodes has a copy.
+struct Definition {
+  std::string name;
+  Uuid uuid;
+  Layout layout = Layout::kShared;
+  std::vector<std::string> nodes;  // One per leg, in the superblock's order.
+  StoreSizes sizes;                // For `store create`.
+  Durability durability = Durability::kRam;
+  Access access;
+  bool manual_target = false;
+  uint64_t revision = 0;  // Of two copies, the higher one counts.
+
+  friend bool operator==(const Definition&, const Definition&) = default;
+};
+
+// What a node keeps about one pool in its state folder.
+struct PoolRecord {
+  std::optional<Definition> definition;
+  std::string path;  // Where the store was last found.
+  // The store's, as last read: present exactly if the leg has a store. It names the store, and
+  // gives the pool's geometry while the store cannot be read. The store itself is the authority.
+  std::optional<Superblock> superblock;
+};
+
+// What a leg found when a command had it read a store.
+struct Inspection {
+  std::optional<Superblock> superblock;  // Absent if it could not.
+  StoreIdentity identity;
+  bool reservations = false;  // Probed only while the store is not MAPPED.
+  std::optional<RingId> ring;
+};
+
+struct LegFacts {
+  std::string node;
+  bool answered = false;  // If not, only `problem` is known.
+  PoolRecord record;
+  // Why the node did not answer, its store cannot be read, or its head cannot start.
+  std::string problem;
+  bool store_readable = false;
+  bool starting = false;  // It has not tried its store yet.
+
+  std::optional<HeadStatus> head;
+  bool has_exporter = false;
+  bool withdrawn = false;  // An unmap took its LUN away.
+  bool unmapping = false;  // Its head is draining the log for an unmap.
+  std::string export_problem;
+  std::vector<std::string> initiators;
+
+  Inspection inspection;
+
+  [[nodiscard]] bool HasRole(Role role) const { return head && head->role == role; }
+  // Whether, as far as this leg knows, the pool is MAPPED.
+  [[nodiscard]] bool SeesMapped() const;
+  // What ails the leg. Empty if nothing does.
+  [[nodiscard]] std::string Trouble() const;
+};
+
+// The leg whose head serves, or null. A deposed master that has not noticed yet does not count.
+[[nodiscard]] const LegFacts* FindMaster(std::span<const LegFacts> legs);
+
+// Whether any leg can tell that the pool is MAPPED.
+[[nodiscard]] bool IsMapped(std::span<const LegFacts> legs);
+
+// Whether some head is on its way to a role, so that a master may come with no one's help.
+[[nodiscard]] bool MayFindMaster(std::span<const LegFacts> legs);
+
+// The index of a node among the pool's legs.
+[[nodiscard]] std::optional<NodeId> LegOf(const Definition& definition, std::string_view node);
+
+}  // namespace brmr

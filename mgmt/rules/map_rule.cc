@@ -1,0 +1,192 @@
+#include "mgmt/rules/map_rule.h"
+
+#include <algorithm>
+#include <functional>
+
+#include "mgmt/rules/words.h"
+#include "mgmt/text.h"
+
+namespace brmr {
+namespace {
+
+using Legs = std::vector<const LegFacts*>;
+using Describe = std::function<std::string(const Superblock&)>;
+
+const Superblock& StoreOf(const LegFacts* leg) { return *leg->inspection.superblock; }
+
+bool Differ(const Legs& legs, const Describe& describe) {
+  return std::any_of(legs.begin(), legs.end(), [&](const LegFacts* leg) {
+    return describe(StoreOf(leg)) != describe(StoreOf(legs.front()));
+  });
+}
+
+std::string StoreTable(const Legs& legs, const Describe& describe) {
+  std::vector<std::vector<std::string>> rows;
+  for (const LegFacts* leg : legs) {
+    rows.push_back({leg->node, Printable(leg->record.path), describe(StoreOf(leg))});
+  }
+  return Table(rows);
+}
+
+std::string TroubleTable(const Legs& legs) {
+  std::vector<std::vector<std::string>> rows;
+  for (const LegFacts* leg : legs) rows.push_back({leg->node, leg->Trouble()});
+  return Table(rows);
+}
+
+Result<> CheckOnePool(const Definition& pool, std::span<const LegFacts> legs) {
+  std::vector<std::vector<std::string>> rows;
+  const LegFacts* stranger = nullptr;
+  for (const LegFacts& leg : legs) {
+    if (!leg.record.definition) continue;
+    const Uuid& uuid = leg.inspection.superblock ? leg.inspection.superblock->pool_uuid
+                                                 : leg.record.definition->uuid;
+    rows.push_back({leg.node, "pool UUID " + uuid.ToString()});
+    if (uuid != pool.uuid) stranger = &leg;
+  }
+  if (stranger == nullptr) return {};
+  return Fail(
+      "its legs belong to different pools of the same name{}\nNothing was changed. On the node "
+      "whose pool is the wrong one: brmr pool delete {} --force; brmr store add {} DEVICE",
+      Table(rows), pool.name, pool.name);
+}
+
+Result<> CheckNoneBlank(const Definition& pool, const Legs& present) {
+  const Describe history = [](const Superblock& store) {
+    return store.checked ? "has been mapped" : "was never mapped";
+  };
+  if (!Differ(present, history)) return {};
+  const auto blank = std::find_if(present.begin(), present.end(),
+                                  [](const LegFacts* leg) { return !StoreOf(leg).checked; });
+  return Fail(
+      "{0}'s store is blank, and has missed the pool's writes{1}\nNothing was changed. To point "
+      "{0} "
+      "at the pool's disk, run there: brmr store replace {2} DEVICE",
+      (*blank)->node, StoreTable(present, history), pool.name);
+}
+
+// The mend for any difference is the same: a shared pool has one store, which every leg attaches.
+Result<> CheckOneStore(const Definition& pool, const Legs& present) {
+  const std::vector<Describe> parameters = {
+      [](const Superblock& s) { return "layout " + WordFor(s.layout); },
+      [](const Superblock& s) { return "nodes " + ListOf(s.nodes); },
+      [](const Superblock& s) {
+        return fmt::format("size {} ({} bytes)", FormatSize(s.geometry.size), s.geometry.size);
+      },
+      [](const Superblock& s) { return fmt::format("block size {}", s.geometry.block_size); },
+      [](const Superblock& s) { return "log size " + FormatSize(s.geometry.log_size); },
+      [](const Superblock& s) {
+        return fmt::format("journal at byte {}", s.geometry.journal_offset.value);
+      }};
+  const std::string mend = fmt::format(
+      "Nothing was changed. The legs of a shared pool attach one disk. To give {0} the disk of "
+      "{1}, "
+      "run on {0}: brmr store replace {2} DEVICE",
+      present.back()->node, present.front()->node, pool.name);
+
+  std::string differences;
+  for (const Describe& parameter : parameters) {
+    if (Differ(present, parameter)) differences += StoreTable(present, parameter);
+  }
+  if (!differences.empty()) return Fail("its legs disagree{}\n{}", differences, mend);
+
+  const Describe uuid = [](const Superblock& s) { return "store UUID " + s.store_uuid.ToString(); };
+  if (Differ(present, uuid)) {
+    return Fail("its legs are not one disk{}\n{}", StoreTable(present, uuid), mend);
+  }
+  return {};
+}
+
+ArbiterKind ChooseArbiter(const Legs& legs) {
+  const Inspection& first = legs.front()->inspection;
+  const Inspection& last = legs.back()->inspection;
+  if (first.identity == last.identity) return ArbiterKind::kLock;
+  // A reservation belongs to a host's paths, so it cannot tell two heads of one host apart.
+  if (first.reservations && last.reservations && first.identity.boot_id != last.identity.boot_id) {
+    return ArbiterKind::kReservation;
+  }
+  return ArbiterKind::kCommand;
+}
+
+// `candidates` are in order of preference.
+Result<const LegFacts*> ChooseMaster(const Definition& pool, const Superblock& store,
+                                     const Legs& candidates, const Legs& missing,
+                                     MapWishes wishes) {
+  for (const LegFacts* leg : candidates) {
+    if (CanRecover(store, leg->inspection.ring)) return leg;
+  }
+  Legs needed;
+  for (const LegFacts* leg : missing) {
+    if (!leg->answered || CanRecover(store, leg->inspection.ring)) needed.push_back(leg);
+  }
+  if (needed.empty() && !wishes.accept_data_loss) {
+    return Fail(
+        "acknowledged writes may have been only in RAM, and the ring is lost on {}. The disk holds "
+        "every write up to some point, and none after it.\nNothing was changed. To go on from that "
+        "point: brmr map {} --accept-data-loss",
+        ListOf(pool.nodes), pool.name);
+  }
+  if (!needed.empty() && !(wishes.accept_data_loss && wishes.force)) {
+    return Fail(
+        "acknowledged writes may be only in the ring of {0}, which is needed{1}\nNothing was "
+        "changed. Bring {0} back without restarting its host. If its RAM is lost for good: brmr "
+        "map "
+        "{2} --accept-data-loss --force",
+        needed.front()->node, TroubleTable(needed), pool.name);
+  }
+  return candidates.front();
+}
+
+Claim ChooseClaim(std::span<const LegFacts> legs, const LegFacts* master, MapWishes wishes) {
+  const bool agreed = std::all_of(legs.begin(), legs.end(), [&](const LegFacts& leg) {
+    return &leg == master || (leg.answered && !leg.HasRole(Role::kMaster) &&
+                              !leg.HasRole(Role::kRecovering) && !leg.HasRole(Role::kRetiring));
+  });
+  if (agreed) return Claim::kGranted;
+  return wishes.force ? Claim::kByForce : Claim::kIfFree;
+}
+
+}  // namespace
+
+Result<MapPlan> PlanMap(const Definition& pool, std::span<const LegFacts> legs, MapWishes wishes) {
+  if (auto one = CheckOnePool(pool, legs); !one) return Fail(one);
+
+  MapPlan plan;
+  Legs present;
+  Legs missing;
+  for (size_t i = 0; i < legs.size(); ++i) {
+    const bool readable = legs[i].answered && legs[i].inspection.superblock;
+    (readable ? present : missing).push_back(&legs[i]);
+    if (readable) plan.legs.emplace_back(i);
+  }
+  const std::string attach = fmt::format(
+      "Nothing was changed. Every node must be running, with a store: `brmr store create {0} "
+      "DEVICE` "
+      "on one node, then `brmr store add {0} DEVICE` on the other",
+      pool.name);
+  if (present.empty()) return Fail("no leg can read a store{}\n{}", TroubleTable(missing), attach);
+  if (auto same = CheckNoneBlank(pool, present); !same) return Fail(same);
+  if (auto same = CheckOneStore(pool, present); !same) return Fail(same);
+
+  const Superblock& store =
+      StoreOf(*std::max_element(present.begin(), present.end(), [](auto* a, auto* b) {
+        return StoreOf(a).generation < StoreOf(b).generation;
+      }));
+  if (!store.checked && !missing.empty()) {
+    return Fail("its first map needs every leg{}\n{}", TroubleTable(missing), attach);
+  }
+  plan.options.arbiter = !store.mapped && missing.empty() ? ChooseArbiter(present) : store.arbiter;
+  plan.options.durability = store.mapped ? store.durability : pool.durability;
+  plan.options.accept_data_loss = wishes.accept_data_loss;
+
+  // A master that initiators cannot reach would cost every command a hop.
+  std::stable_partition(present.begin(), present.end(),
+                        [](const LegFacts* leg) { return leg->has_exporter; });
+  const auto master = ChooseMaster(pool, store, present, missing, wishes);
+  if (!master) return Fail(master);
+  plan.master = NodeId(static_cast<uint64_t>(*master - legs.data()));
+  plan.options.claim = ChooseClaim(legs, *master, wishes);
+  return plan;
+}
+
+}  // namespace brmr

@@ -1,0 +1,28 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "base/result.h"
+#include "mgmt/rules/facts.h"
+
+namespace brmr {
+
+struct MapWishes {
+  bool accept_data_loss = false;
+  bool force = false;
+};
+
+struct MapPlan {
+  std::vector<NodeId> legs;  // Those that take part. The others are missing.
+  NodeId master;
+  MapOptions options;
+};
+
+// May a pool that no head serves be mapped, and how? `legs` has one entry for each of the pool's
+// nodes, with its inspection. The verdict does not depend on which node asks. Legs that pass must
+// still prove that they see one disk: a copy of a store cannot be told from it by reading.
+[[nodiscard]] Result<MapPlan> PlanMap(const Definition& pool, std::span<const LegFacts> legs,
+                                      MapWishes wishes);
+
+}  // namespace brmr

@@ -1,0 +1,18 @@
+#pragma once
+
+#include <span>
+#include <string>
+
+#include "mgmt/config.h"
+#include "mgmt/control.pb.h"
+#include "mgmt/rules/facts.h"
+
+namespace brmr {
+
+// A pool's status as the node `self` gives it. `legs` has one entry for each of the pool's nodes.
+// Protection is full only on the word of every leg. It holds no secret.
+[[nodiscard]] control::PoolStatus ComposeStatus(const Config& config, const std::string& self,
+                                                const Definition& pool,
+                                                std::span<const LegFacts> legs);
+
+}  // namespace brmr

@@ -1,0 +1,148 @@
+#include "mgmt/rules/settings.h"
+
+#include <algorithm>
+
+#include "mgmt/rules/words.h"
+#include "mgmt/text.h"
+
+namespace brmr {
+namespace {
+
+constexpr int kMaxAccessEntries = 256;
+constexpr size_t kMaxChapLength = 255;
+constexpr size_t kMaxSharedNodes = 2;
+
+Result<> SetAccessList(Access& access, const control::AccessList& list) {
+  if (list.allow_size() > kMaxAccessEntries) {
+    return Fail("the access list has {} entries, but may have {}: admit whole networks instead",
+                list.allow_size(), kMaxAccessEntries);
+  }
+  access.allow_all = list.allow_all();
+  access.names.clear();
+  access.networks.clear();
+  for (const std::string& entry : list.allow()) {
+    const auto kind = CheckAccessEntry(entry);
+    if (!kind) return Fail(kind);
+    if (*kind == AccessKind::kEveryone) {
+      access.allow_all = true;
+      continue;
+    }
+    auto& entries = *kind == AccessKind::kAddress ? access.networks : access.names;
+    if (std::find(entries.begin(), entries.end(), entry) == entries.end()) entries.push_back(entry);
+  }
+  if (access.allow_all && !(access.names.empty() && access.networks.empty())) {
+    return Fail("both a list of initiators and every initiator are allowed: choose one of the two");
+  }
+  return {};
+}
+
+// No error quotes the secret.
+Result<> SetChap(Access& access, const control::Chap& chap) {
+  const auto usable = [](const std::string& text) {
+    return !text.empty() && text.size() <= kMaxChapLength && Printable(text) == text;
+  };
+  if (!(chap.user().empty() && chap.secret().empty()) &&
+      !(usable(chap.user()) && usable(chap.secret()))) {
+    return Fail("CHAP needs both a user and a secret, each of 1 to {} printable characters",
+                kMaxChapLength);
+  }
+  access.chap_user = chap.user();
+  access.chap_secret = chap.secret();
+  return {};
+}
+
+Result<> CheckLayout(const std::string& layout) {
+  if (layout.empty() || layout == WordFor(Layout::kShared)) return {};
+  if (layout == WordFor(Layout::kMirror) || layout == WordFor(Layout::kDisperse)) {
+    return Fail("the {} layout is not available in this release: use --layout shared", layout);
+  }
+  return Fail("there is no layout {}: use --layout shared", Quoted(layout));
+}
+
+Result<> CheckNodes(const Definition& pool, const Config& config, const std::string& self) {
+  std::vector<std::string> known;
+  for (const auto& [name, node] : config.nodes) known.push_back(name);
+  if (pool.nodes.size() > kMaxSharedNodes) {
+    return Fail("a shared pool has one or two nodes, not {}: name them with --nodes",
+                pool.nodes.size());
+  }
+  for (const std::string& node : pool.nodes) {
+    if (!config.nodes.contains(node)) {
+      return Fail("there is no node {} in {}, which has {}", Quoted(node), Printable(config.path),
+                  ListOf(known));
+    }
+    if (std::count(pool.nodes.begin(), pool.nodes.end(), node) > 1) {
+      return Fail("--nodes names {} twice", node);
+    }
+  }
+  if (!LegOf(pool, self)) {
+    return Fail("this is {}, which is not one of its nodes: run the command on {}", self,
+                pool.nodes.front());
+  }
+  return {};
+}
+
+// A size that is left open stands in as one that goes with any other.
+Result<> CheckSizes(const StoreSizes& sizes) {
+  const auto geometry = PlanGeometry(sizes.size != 0 ? sizes.size : kGiB,
+                                     sizes.block_size != 0 ? sizes.block_size : 512,
+                                     sizes.log_size != 0 ? sizes.log_size : kDefaultLogSize);
+  return geometry ? Result<>() : Fail(geometry);
+}
+
+}  // namespace
+
+Result<Definition> DefinePool(const std::string& name, const control::PoolCreate& request,
+                              const Config& config, const std::string& self) {
+  Definition pool{.name = name,
+                  .nodes = {request.nodes().begin(), request.nodes().end()},
+                  .sizes = WithSizes({}, request.sizes())};
+  if (pool.nodes.empty()) {
+    for (const auto& [node_name, node] : config.nodes) pool.nodes.push_back(node_name);
+  }
+  if (auto sound = CheckLayout(Lowered(request.layout())); !sound) return Fail(sound);
+  if (auto sound = CheckNodes(pool, config, self); !sound) return Fail(sound);
+  if (auto sound = CheckSizes(pool.sizes); !sound) return Fail(sound);
+  return WithSettings(pool, request.settings(), /*mapped=*/false);
+}
+
+Result<Definition> WithSettings(Definition pool, const control::Settings& settings, bool mapped) {
+  if (settings.has_access()) {
+    if (auto set = SetAccessList(pool.access, settings.access()); !set) return Fail(set);
+  }
+  if (settings.has_chap()) {
+    if (auto set = SetChap(pool.access, settings.chap()); !set) return Fail(set);
+  }
+  if (const std::string word = Lowered(settings.durability()); !word.empty()) {
+    const auto durability =
+        word == WordFor(Durability::kDisk) ? Durability::kDisk : Durability::kRam;
+    if (word != WordFor(durability)) {
+      return Fail("the durability is {}, but must be ram or disk", Quoted(word));
+    }
+    if (mapped && durability != pool.durability) {
+      return Fail(
+          "the durability cannot change while the pool is mapped. Run `brmr unmap {0}` first, or "
+          "stop relying on RAM for now with `brmr drain {0}`",
+          pool.name);
+    }
+    pool.durability = durability;
+  }
+  if (settings.has_manual_target()) {
+    if (mapped && settings.manual_target() != pool.manual_target) {
+      return Fail(
+          "who makes the target cannot change while the pool is mapped. First run: brmr unmap {}",
+          pool.name);
+    }
+    pool.manual_target = settings.manual_target();
+  }
+  return pool;
+}
+
+StoreSizes WithSizes(StoreSizes defaults, const control::Sizes& sizes) {
+  if (sizes.size() != 0) defaults.size = sizes.size();
+  if (sizes.block_size() != 0) defaults.block_size = sizes.block_size();
+  if (sizes.log_size() != 0) defaults.log_size = sizes.log_size();
+  return defaults;
+}
+
+}  // namespace brmr
