@@ -2,11 +2,12 @@
 
 #include <glog/logging.h>
 #include <sys/stat.h>
+#include <syslog.h>
+#include <unistd.h>
 
+#include <cstdio>
 #include <string>
-#include <string_view>
-
-#include "target/tgt.h"
+#include <tuple>
 
 namespace brmr {
 namespace {
@@ -24,25 +25,22 @@ class TgtdSink final : public google::LogSink {
 
   void send(google::LogSeverity severity, const char* /*path*/, const char* /*file*/, int /*line*/,
             const google::LogMessageTime& /*time*/, const char* text, size_t size) override {
-    std::string prefix = "brmr: ";
+    std::string line = "brmr: ";
     if (severity >= google::GLOG_WARNING) {
-      prefix += severity == google::GLOG_WARNING ? "warning: " : "error: ";
+      line += severity == google::GLOG_WARNING ? "warning: " : "error: ";
     }
-    const std::string_view message(text, size);
-    if (!to_logger_) {
-      std::fputs((prefix + std::string(message) + "\n").c_str(), stderr);
-      return;
-    }
-    // The logger cuts a long message short, and the mend comes last.
-    constexpr size_t kPiece = MAX_MSG_SIZE - 32;
-    for (size_t at = 0; at < size; at += kPiece) {
-      const std::string piece = prefix + std::string(message.substr(at, kPiece));
-      (severity >= google::GLOG_ERROR ? log_error : log_warning)("%s\n", piece.c_str());
+    line.append(text, size);
+    if (to_syslog_) {
+      // Directly, because tgtd's logger process cuts messages short, and drops some.
+      syslog(LOG_DAEMON | (severity >= google::GLOG_ERROR ? LOG_ERR : LOG_NOTICE), "%s",
+             line.c_str());
+    } else {
+      std::ignore = std::fputs((line + "\n").c_str(), stderr);
     }
   }
 
  private:
-  const bool to_logger_ = StandardErrorIsDiscarded();
+  const bool to_syslog_ = StandardErrorIsDiscarded();
 };
 
 }  // namespace
