@@ -21,6 +21,6 @@ brmr_test(system_test LABEL system LIBRARIES brmr_harness
                   mapping_test.cc socket_test.cc stall_test.cc takeover_test.cc)
 # These only wait for other processes.
 target_compile_options(system_test PRIVATE -O0)
-brmr_test(system_test LABEL system LIBRARIES brmr_harness SOURCES ledger_test.cc)
 brmr_test(driver_test LABEL system LIBRARIES brmr_harness SOURCES
           driver_fault_test.cc driver_load_test.cc driver_target_test.cc scsi_test.cc)
+target_compile_options(driver_test PRIVATE -O0)
