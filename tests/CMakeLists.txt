@@ -10,5 +10,6 @@ function(brmr_test name)
                        PROPERTIES LABELS ${arg_LABEL} TIMEOUT 600)
 endfunction()
 
+add_subdirectory(bench)
 add_subdirectory(unit)
 add_subdirectory(system)

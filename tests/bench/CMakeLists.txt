@@ -1,0 +1,6 @@
+# scripts/bench runs these. They are no tests: their figures are for people to read.
+add_executable(ack_bench ack_bench.cc allocations.cc head_pair.cc)
+target_link_libraries(ack_bench PRIVATE brmr_arbiter brmr_engine brmr_host brmr_rdma)
+
+add_executable(iscsi_bench iscsi_bench.cc)
+target_link_libraries(iscsi_bench PRIVATE brmr_client)

@@ -1,0 +1,101 @@
+// Times 4 KiB iSCSI writes to several LUNs in turn. docs/performance.md has the method.
+
+#include <random>
+
+#include "base/bytes.h"
+#include "tests/bench/samples.h"
+#include "tests/system/harness/initiator.h"
+
+namespace brmr::bench {
+namespace {
+
+using test::Initiator;
+
+constexpr uint64_t kWriteSize = 4 * kKiB;
+constexpr uint64_t kSpan = 256 * kMiB;
+constexpr int kRounds = 15;
+constexpr auto kTurn = std::chrono::milliseconds(200);
+
+struct Figures {
+  Samples latency;
+  Samples iops;  // One for each turn.
+};
+
+class Lun {
+ public:
+  Lun(std::string name, const std::string& url)
+      : name_(std::move(name)), initiator_(Must(Initiator::Login(url))) {}
+
+  [[nodiscard]] const std::string& name() const { return name_; }
+
+  // Keeps `depth` writes in flight for one turn.
+  void Run(size_t depth, Figures& figures) {
+    std::vector<Flight> flights;
+    const auto ended = [](const Flight& flight) { return !flight.command->pending(); };
+    const Instant start = Now();
+    double writes = 0;
+    do {
+      while (flights.size() < depth && Now() < start + kTurn) flights.push_back(Send());
+      if (!flights.empty() &&
+          !initiator_->Await([&] { return std::ranges::any_of(flights, ended); },
+                             test::kPatience)) {
+        Abandon(name_ + " does not answer");
+      }
+      const Instant now = Now();
+      for (const Flight& flight : flights) {
+        if (!ended(flight)) continue;
+        if (!flight.command->good()) Abandon(name_ + ": " + flight.command->Describe());
+        figures.latency.Add(now - flight.start);
+        ++writes;
+      }
+      std::erase_if(flights, ended);
+    } while (!flights.empty() || Now() < start + kTurn);
+    figures.iops.Add(writes / std::chrono::duration<double>(Now() - start).count());
+  }
+
+ private:
+  struct Flight {
+    Instant start;
+    Initiator::Sent command;
+  };
+
+  Flight Send() {
+    const uint64_t offset = AlignDown(random_() % kSpan, kWriteSize);
+    std::string data(kWriteSize, static_cast<char>(random_() | 1));
+    return {Now(), initiator_->SendWrite(offset, std::move(data))};
+  }
+
+  std::string name_;
+  std::unique_ptr<Initiator> initiator_;
+  std::mt19937_64 random_;
+};
+
+void Compare(std::vector<Lun>& luns, size_t depth) {
+  std::vector<Figures> figures(luns.size());
+  for (int round = 0; round < kRounds; ++round) {
+    for (size_t i = 0; i < luns.size(); ++i) luns[i].Run(depth, figures[i]);
+  }
+  fmt::print("{:<20}{:>12}{:>12}{:>10}{:>17}{:>15}\n", fmt::format("4 KiB, depth {}", depth),
+             "median", "99th", "IOPS", "median / first", "IOPS / first");
+  for (size_t i = 0; i < luns.size(); ++i) {
+    auto& [latency, iops] = figures[i];
+    fmt::print("  {:<18}{:>9.1f} us{:>9.1f} us{:>10.0f}{:>17.2f}{:>15.2f}\n", luns[i].name(),
+               latency.Median() / 1e3, latency.Percentile(99) / 1e3, iops.Median(),
+               latency.Median() / figures[0].latency.Median(),
+               iops.Median() / figures[0].iops.Median());
+  }
+  fmt::print("\n");
+}
+
+}  // namespace
+}  // namespace brmr::bench
+
+int main(int argc, char** argv) {
+  using namespace brmr::bench;
+  if (argc < 3 || argc % 2 == 0) {
+    Abandon("usage: iscsi_bench NAME URL [NAME URL]...; it overwrites each LUN's first 256 MiB");
+  }
+  std::vector<Lun> luns;
+  for (int i = 1; i < argc; i += 2) luns.emplace_back(argv[i], argv[i + 1]);
+  for (const size_t depth : {size_t{1}, size_t{32}}) Compare(luns, depth);
+}
