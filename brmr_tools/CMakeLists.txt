@@ -13,12 +13,3 @@ target_link_libraries(brmr PRIVATE brmr_cli brmr_host)
 add_executable(brmrd brmrd.cc)
 target_compile_definitions(brmrd PRIVATE BRMR_VERSION="${PROJECT_VERSION}")
 target_link_libraries(brmrd PRIVATE brmr_config brmr_mgmt)
-
-# The programs link once the engine and the node are more than headers.
-foreach(pair IN ITEMS "brmr;brmr_engine" "brmrd;brmr_mgmt")
-  list(POP_FRONT pair program library)
-  get_target_property(type ${library} TYPE)
-  if(type STREQUAL INTERFACE_LIBRARY)
-    set_target_properties(${program} PROPERTIES EXCLUDE_FROM_ALL ON)
-  endif()
-endforeach()

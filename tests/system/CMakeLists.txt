@@ -24,3 +24,8 @@ target_compile_options(system_test PRIVATE -O0)
 brmr_test(driver_test LABEL system LIBRARIES brmr_harness SOURCES
           driver_fault_test.cc driver_load_test.cc driver_target_test.cc scsi_test.cc)
 target_compile_options(driver_test PRIVATE -O0)
+
+add_dependencies(system_test brmr brmrd demo_client)
+if(TARGET bs_brmr)
+  add_dependencies(system_test bs_brmr)
+endif()
