@@ -15,7 +15,7 @@ class ForwardServer : Pinned {
       : session_(session), geometry_(geometry) {}
 
   // `log` is null unless this head is serving.
-  void OnForward(peer::Forward& forward, Log* log);
+  void OnForward(pair::Forward& forward, Log* log);
 
   // The commands in progress run to their end, in their place in the order, with no reply.
   void OnSessionLost();
@@ -31,9 +31,9 @@ class ForwardServer : Pinned {
     bool orphaned = false;
   };
 
-  [[nodiscard]] bool IsValid(const peer::Forward& forward) const;
+  [[nodiscard]] bool IsValid(const pair::Forward& forward) const;
   void Finish(Forwarded& command, Outcome outcome);
-  void Reply(uint64_t id, peer::Reply::Outcome outcome, std::string data = {});
+  void Reply(uint64_t id, pair::Reply::Outcome outcome, std::string data = {});
 
   Session& session_;
   Geometry geometry_;

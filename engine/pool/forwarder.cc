@@ -16,8 +16,8 @@ bool Forwarder::HasRoom(const Command& command) const {
 }
 
 void Forwarder::Send(Command& command) {
-  peer::Message message;
-  peer::Forward& forward = *message.mutable_forward();
+  pair::Message message;
+  pair::Forward& forward = *message.mutable_forward();
   forward.set_id(next_id_++);
   forward.set_write(command.kind == Command::Kind::kWrite);
   forward.set_offset(command.offset.value);
@@ -28,11 +28,11 @@ void Forwarder::Send(Command& command) {
   session_.Send(message);
 }
 
-void Forwarder::OnReply(const peer::Reply& reply) {
+void Forwarder::OnReply(const pair::Reply& reply) {
   const auto found = sent_.find(reply.id());
   if (found == sent_.end()) return session_.Drop("it answered a command that was never sent");
   const auto [command, bytes] = found->second;
-  const bool done = reply.outcome() == peer::Reply::DONE;
+  const bool done = reply.outcome() == pair::Reply::DONE;
   if (command != nullptr && done && command->kind == Command::Kind::kRead) {
     if (reply.data().size() != bytes) return session_.Drop("it answered a read with another size");
     std::memcpy(command->data.data(), reply.data().data(), bytes);
@@ -40,10 +40,10 @@ void Forwarder::OnReply(const peer::Reply& reply) {
   sent_.erase(found);
   sent_bytes_ -= bytes;
 
-  if (command != nullptr && reply.outcome() == peer::Reply::NOT_TAKEN) {
+  if (command != nullptr && reply.outcome() == pair::Reply::NOT_TAKEN) {
     on_returned_(*command);
   } else if (command != nullptr) {
-    const bool unreadable = reply.outcome() == peer::Reply::READ_ERROR;
+    const bool unreadable = reply.outcome() == pair::Reply::READ_ERROR;
     command->Complete(done ? Outcome::kDone : (unreadable ? Outcome::kReadError : Outcome::kRetry));
   }
   on_room_();

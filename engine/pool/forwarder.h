@@ -22,7 +22,7 @@ class Forwarder : Pinned {
   [[nodiscard]] bool HasRoom(const Command& command) const;
   void Send(Command& command);
 
-  void OnReply(const peer::Reply& reply);
+  void OnReply(const pair::Reply& reply);
 
   // A write that was sent may still be on its way to the master. If the initiator sent it again by
   // another path, the first could land on top of later data. So such writes are held until that is

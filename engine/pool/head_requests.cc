@@ -60,7 +60,7 @@ Task<Result<>> SharedHead::DoPromote(bool vouched) {
     if (tenure_) break;
     if (!known_.mapped)
       co_return Fail("it is not mapped. To map it: brmr map {}", known_.pool_name);
-    const bool talks = session_.other() != nullptr && !OtherIs(peer::State::STANDBY) &&
+    const bool talks = session_.other() != nullptr && !OtherIs(pair::State::STANDBY) &&
                        !session_.other()->disk_lost();
     if (!talks && watch_.view()->silence >= timeouts_.takeover) break;
     if (parts_.clock.Now() - began >= timeouts_.takeover + 3 * timeouts_.beat()) {
@@ -126,7 +126,7 @@ Task<Result<>> SharedHead::DoStop() {
   stopping_ = true;
 
   // Whichever of these fails, the store is left as a crash would leave it, which is safe.
-  if (role_ == Role::kMaster && OtherIs(peer::State::STANDBY) && !session_.other()->disk_lost()) {
+  if (role_ == Role::kMaster && OtherIs(pair::State::STANDBY) && !session_.other()->disk_lost()) {
     const Result<> handed_over = co_await HandOver(std::nullopt);
     if (handed_over) std::ignore = co_await AwaitMaster();
   } else if (role_ == Role::kMaster) {
@@ -164,7 +164,7 @@ Task<Result<>> SharedHead::Obey(Claim claim, std::optional<MapOptions> map) {
 
 Task<Result<>> SharedHead::AwaitMaster() {
   const Instant deadline = parts_.clock.Now() + timeouts_.hold();
-  while (role_ != Role::kMaster && !OtherIs(peer::State::MASTER)) {
+  while (role_ != Role::kMaster && !OtherIs(pair::State::MASTER)) {
     if (parts_.clock.Now() >= deadline) co_return Fail("no head serves it yet: {}", Reason());
     co_await changed_.Wait(timeouts_.beat());
   }

@@ -12,7 +12,7 @@ HeadStatus SharedHead::Status() const {
   if (log() != nullptr) {
     status.master = self_;
     status.log = log()->Status();
-  } else if (known_.mapped && (OtherIs(peer::State::MASTER) || BeatsOutOfReach())) {
+  } else if (known_.mapped && (OtherIs(pair::State::MASTER) || BeatsOutOfReach())) {
     status.master = other_id();
   }
   return status;
@@ -33,12 +33,12 @@ PathState SharedHead::other_path_state() const {
   return own == PathState::kOptimized ? PathState::kNonOptimized : own;
 }
 
-peer::State SharedHead::OwnState() const {
-  peer::State state;
+pair::State SharedHead::OwnState() const {
+  pair::State state;
   state.set_ring(parts_.ring.id.value);
   state.set_disk_lost(DiskLost());
   if (log() != nullptr) {
-    state.set_stance(peer::State::MASTER);
+    state.set_stance(pair::State::MASTER);
     state.set_reason(MasterReason());
     state.set_epoch(known_.epoch.value);
     state.set_salt(known_.salt);
@@ -46,7 +46,7 @@ peer::State SharedHead::OwnState() const {
     state.set_invitation(tenure_->peer().invitation());
     state.set_peer_current(PeerCurrent());
   } else if (tenure_) {
-    state.set_stance(role_ == Role::kRecovering ? peer::State::RECOVERING : peer::State::RETIRING);
+    state.set_stance(role_ == Role::kRecovering ? pair::State::RECOVERING : pair::State::RETIRING);
   } else {
     state.set_reason(OwnTrouble());
     if (watch_.view()) state.set_generation(known_.generation);
@@ -84,11 +84,11 @@ std::string SharedHead::OwnTrouble() const {
 
 std::string SharedHead::WhyBlocked() const {
   if (role_ == Role::kRecovering || role_ == Role::kRetiring) {
-    if (OtherIs(peer::State::MASTER) || (tenure_->disk_error() == 0 && !DiskLost())) return "";
+    if (OtherIs(pair::State::MASTER) || (tenure_->disk_error() == 0 && !DiskLost())) return "";
     return DescribeDiskTrouble();
   }
   if (role_ != Role::kSeeking) return "";
-  if (session_.other() != nullptr && !OtherIs(peer::State::STANDBY)) return "";
+  if (session_.other() != nullptr && !OtherIs(pair::State::STANDBY)) return "";
   if (BeatsOutOfReach()) return "";
   if (std::string trouble = OwnTrouble(); !trouble.empty()) {
     return fmt::format("{} cannot take over: {}", own_name(), trouble);
@@ -123,7 +123,7 @@ std::string SharedHead::DescribeDiskTrouble() const {
 std::string SharedHead::MasterReason() const {
   if (std::string trouble = DescribeDiskTrouble(); !trouble.empty()) return trouble;
   if (PeerCurrent() || other_id() == self_) return "";
-  const peer::State* other = session_.other();
+  const pair::State* other = session_.other();
   if (other == nullptr) {
     return fmt::format("{} is missing, so writes wait for the disk: {}", other_name(),
                        session_.why_lost());
@@ -151,7 +151,7 @@ std::string SharedHead::Reason() const {
     case Role::kRetiring:
       break;
   }
-  if (OtherIs(peer::State::MASTER)) return session_.other()->reason();
+  if (OtherIs(pair::State::MASTER)) return session_.other()->reason();
   if (BeatsOutOfReach()) {
     return fmt::format("the master {} still beats on the disk, but cannot be reached from {}: {}",
                        other_name(), own_name(), session_.why_lost());

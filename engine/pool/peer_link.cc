@@ -12,7 +12,7 @@ PeerLink::PeerLink(const HeadParts& parts, Timeouts timeouts, std::string peer, 
       changed_(changed),
       invite_at_(parts.clock.Now()) {}
 
-void PeerLink::Tend(const peer::State* other) {
+void PeerLink::Tend(const pair::State* other) {
   if (link_) return CheckProgress();
   if (invitation_ == 0 && parts_.clock.Now() >= invite_at_) invitation_ = parts_.random() | 1;
   if (other == nullptr || invitation_ == 0 || other->ticket_for() != invitation_) return;
@@ -26,7 +26,7 @@ void PeerLink::Tend(const peer::State* other) {
   Attach(*other);
 }
 
-void PeerLink::Attach(const peer::State& other) {
+void PeerLink::Attach(const pair::State& other) {
   const auto on_ready = [this, ring = RingId(other.ring())] {
     error_.clear();
     log_.AttachPeer(*link_, ring);

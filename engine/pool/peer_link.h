@@ -19,7 +19,7 @@ class PeerLink : Pinned {
 
   // Call it whenever something changed, and at least once per beat. `other` is the other head's
   // state, or null.
-  void Tend(const peer::State* other);
+  void Tend(const pair::State* other);
   void Drop(std::string why);
 
   // Zero during the pause after a failure.
@@ -31,7 +31,7 @@ class PeerLink : Pinned {
   [[nodiscard]] const std::string& error() const { return error_; }
 
  private:
-  void Attach(const peer::State& other);
+  void Attach(const pair::State& other);
   void CheckProgress();
 
   const HeadParts& parts_;

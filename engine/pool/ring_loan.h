@@ -31,7 +31,7 @@ class RingLoan {
     return window_ == nullptr;
   }
 
-  void Describe(peer::State& state) const {
+  void Describe(pair::State& state) const {
     if (answered_ == 0) return;
     state.set_ticket(window_->Ticket());
     state.set_ticket_for(answered_);

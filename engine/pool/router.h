@@ -20,8 +20,8 @@ class Router : Pinned {
   // Those in the log are the log's to cancel.
   void CancelAll();
 
-  void OnForward(peer::Forward& forward) { server_.OnForward(forward, log_); }
-  void OnReply(const peer::Reply& reply) { forwarder_.OnReply(reply); }
+  void OnForward(pair::Forward& forward) { server_.OnForward(forward, log_); }
+  void OnReply(const pair::Reply& reply) { forwarder_.OnReply(reply); }
   void OnSessionLost();
 
   [[nodiscard]] PathState path_state() const;

@@ -42,10 +42,10 @@ void Session::Close() {
   Drop("this node has stopped");
 }
 
-void Session::Publish(peer::State state) {
+void Session::Publish(pair::State state) {
   state.set_oldest_protocol(kOldestProtocol);
   state.set_newest_protocol(kNewestProtocol);
-  peer::Message message;
+  pair::Message message;
   *message.mutable_state() = std::move(state);
   std::string encoded = message.SerializeAsString();
   if (encoded == published_) return;
@@ -53,7 +53,7 @@ void Session::Publish(peer::State state) {
   if (channel_) channel_->Send(published_);
 }
 
-void Session::Send(const peer::Message& message) {
+void Session::Send(const pair::Message& message) {
   if (channel_) channel_->Send(message.SerializeAsString());
 }
 
@@ -76,7 +76,7 @@ void Session::OnMessage(std::string_view bytes) {
   // Also after this head was frozen: the sender may have given a forwarded write up by now.
   if (DropIfSilent()) return;
   last_heard_ = clock_.Now();
-  peer::Message message;
+  pair::Message message;
   if (!message.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()))) {
     return Drop("it sent a malformed message");
   }
@@ -86,7 +86,7 @@ void Session::OnMessage(std::string_view bytes) {
   if (message.has_reply()) return handlers_.on_reply(message.reply());
 }
 
-void Session::OnState(const peer::State& state, std::string_view bytes) {
+void Session::OnState(const pair::State& state, std::string_view bytes) {
   if (state.oldest_protocol() > kNewestProtocol || state.newest_protocol() < kOldestProtocol) {
     return Drop(fmt::format(
         "it speaks protocol versions {} to {}, and this node {} to {}: upgrade the older one",

@@ -19,8 +19,8 @@ class Session : Pinned {
   struct Handlers {
     std::function<void()> on_change;  // other() has changed.
     std::function<void()> on_lost;    // Comes before on_change. Nothing more of it will arrive.
-    std::function<void(peer::Forward&)> on_forward;
-    std::function<void(const peer::Reply&)> on_reply;
+    std::function<void(pair::Forward&)> on_forward;
+    std::function<void(const pair::Reply&)> on_reply;
   };
 
   // Only one of the heads connects; the other's `connect` is empty.
@@ -33,11 +33,11 @@ class Session : Pinned {
   void Close();
 
   // Sends the state if it has changed, and repeats it as a heartbeat.
-  void Publish(peer::State state);
-  void Send(const peer::Message& message);
+  void Publish(pair::State state);
+  void Send(const pair::Message& message);
 
   // The other head's last state. Null while there is no conversation.
-  [[nodiscard]] const peer::State* other() const { return heard_.empty() ? nullptr : &other_; }
+  [[nodiscard]] const pair::State* other() const { return heard_.empty() ? nullptr : &other_; }
   // Since when there is none, and why.
   [[nodiscard]] Instant lost_at() const { return lost_at_; }
   [[nodiscard]] const std::string& why_lost() const { return why_lost_; }
@@ -45,7 +45,7 @@ class Session : Pinned {
  private:
   void OnTick();
   void OnMessage(std::string_view bytes);
-  void OnState(const peer::State& state, std::string_view bytes);
+  void OnState(const pair::State& state, std::string_view bytes);
   [[nodiscard]] bool DropIfSilent();
 
   Clock& clock_;
@@ -57,7 +57,7 @@ class Session : Pinned {
   Instant lost_at_;
   std::string published_;  // Both encoded.
   std::string heard_;
-  peer::State other_;
+  pair::State other_;
   std::string why_lost_ = "it has not been heard from";
   Timer tick_;
 };

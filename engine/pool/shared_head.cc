@@ -33,8 +33,8 @@ SharedHead::SharedHead(HeadParts parts, const Superblock& superblock, NodeId sel
                       router_.OnSessionLost();
                       if (log() != nullptr) tenure_->peer().Drop(session_.why_lost());
                     },
-                .on_forward = [this](peer::Forward& forward) { router_.OnForward(forward); },
-                .on_reply = [this](const peer::Reply& reply) { router_.OnReply(reply); }}),
+                .on_forward = [this](pair::Forward& forward) { router_.OnForward(forward); },
+                .on_reply = [this](const pair::Reply& reply) { router_.OnReply(reply); }}),
       router_(parts_.clock, session_, superblock.geometry, timeouts),
       next_claim_at_(parts_.clock.Now()),
       report_timer_(
@@ -119,8 +119,8 @@ StandbyFacts SharedHead::Facts() const {
                      .ring = parts_.ring.id,
                      .can_fence = parts_.arbiter.WhyNoFence().empty(),
                      .silence = watch_.view()->silence};
-  if (const peer::State* other = session_.other()) {
-    facts.other = {.holds_store = !OtherIs(peer::State::STANDBY),
+  if (const pair::State* other = session_.other()) {
+    facts.other = {.holds_store = !OtherIs(pair::State::STANDBY),
                    .disk_lost = other->disk_lost(),
                    .ring = RingId(other->ring()),
                    .generation = other->generation()};
@@ -160,7 +160,7 @@ Task<> SharedHead::Reign(bool ordered) {
 bool SharedHead::Deposed() const {
   if (tenure_->fenced()) return true;
   // A master that has lost its paths never sees its writes refused, but it can be told.
-  return log() != nullptr && OtherIs(peer::State::MASTER) &&
+  return log() != nullptr && OtherIs(pair::State::MASTER) &&
          Epoch(session_.other()->epoch()) > tenure_->superblock().durable().epoch;
 }
 
@@ -214,9 +214,9 @@ void SharedHead::Tend() {
 
 void SharedHead::TendStandby() {
   if (watch_.view()) known_ = watch_.view()->superblock;
-  if (OtherIs(peer::State::MASTER) || BeatsOutOfReach()) claim_error_.clear();
+  if (OtherIs(pair::State::MASTER) || BeatsOutOfReach()) claim_error_.clear();
   // The salt shows that the master is the one that this head's own disk knows of.
-  const bool follows = OtherIs(peer::State::MASTER) && session_.other()->salt() == known_.salt;
+  const bool follows = OtherIs(pair::State::MASTER) && session_.other()->salt() == known_.salt;
   if (follows && !stopping_ && session_.other()->invitation() != 0) {
     loan_.Answer(session_.other()->invitation());
   }
@@ -224,7 +224,7 @@ void SharedHead::TendStandby() {
   if (std::exchange(role_, role) != role) progress_.Notify();
 }
 
-bool SharedHead::OtherIs(peer::State::Stance stance) const {
+bool SharedHead::OtherIs(pair::State::Stance stance) const {
   return session_.other() != nullptr && session_.other()->stance() == stance;
 }
 

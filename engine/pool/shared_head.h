@@ -75,7 +75,7 @@ class SharedHead final : public Head {
   [[nodiscard]] Result<> CheckIsMaster() const;
 
   // head_status.cc
-  [[nodiscard]] peer::State OwnState() const;
+  [[nodiscard]] pair::State OwnState() const;
   [[nodiscard]] bool DiskLost() const;
   [[nodiscard]] bool PeerCurrent() const;
   [[nodiscard]] bool BeatsOutOfReach() const;
@@ -87,7 +87,7 @@ class SharedHead final : public Head {
   void ReportChange();
 
   [[nodiscard]] Log* log() const { return role_ == Role::kMaster ? tenure_->log() : nullptr; }
-  [[nodiscard]] bool OtherIs(peer::State::Stance stance) const;
+  [[nodiscard]] bool OtherIs(pair::State::Stance stance) const;
   [[nodiscard]] NodeId other_id() const { return NodeId((self_.value + 1) % known_.nodes.size()); }
   [[nodiscard]] const std::string& own_name() const { return known_.nodes[self_.value]; }
   [[nodiscard]] const std::string& other_name() const { return known_.nodes[other_id().value]; }
