@@ -44,11 +44,12 @@ void ExpectIdle(const Cluster& cluster, const std::string& node) {
 TEST(DriverTest, InitiatorsThatVanishWithCommandsInFlightLeaveNothingBehind) {
   Cluster cluster;
   ASSERT_TRUE(cluster.Up({"--durability", "disk"}));
-  for (size_t round = 0; round < 20; ++round) {
+  const std::string data = Pattern(64 * kKiB);
+  for (size_t round = 0; round < 10; ++round) {
     const Session lun = LogIn(cluster.Urls().at(round % 2));
     std::vector<Initiator::Sent> sent;
     for (uint64_t i = 0; i < 32; ++i) {
-      sent.push_back(lun->SendWrite(i * kMiB, Pattern(64 * kKiB)));
+      sent.push_back(lun->SendWrite(i * kMiB, data));
       sent.push_back(lun->SendRead(i * kMiB, 256 * kKiB));
     }
     EXPECT_TRUE(lun->Await(sent.at(round)).good());

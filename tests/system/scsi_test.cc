@@ -87,8 +87,17 @@ class ScsiBlockSizeTest : public testing::TestWithParam<uint32_t> {};
 
 TEST_P(ScsiBlockSizeTest, BlockCommandsWorkAsStatedThroughEitherHead) {
   Cluster cluster;
-  ASSERT_TRUE(cluster.Up({"--block-size", std::to_string(GetParam()), "--log-size", "32M"}));
-  for (const std::string& url : cluster.Urls()) {
+  ASSERT_TRUE(cluster.Up({"--no-map"}));
+  // The least log size that allows the longest transfer.
+  const std::string store = cluster.Scratch("db.store");
+  ASSERT_TRUE(Succeeded(
+      cluster.Brmr("a", {"pool", "create", "db", "--nodes", "a,b", "--allow", "127.0.0.1", "--size",
+                         "64M", "--log-size", "32M", "--block-size", std::to_string(GetParam())})));
+  ASSERT_TRUE(Succeeded(cluster.Brmr("a", {"store", "create", "db", store})));
+  ASSERT_TRUE(Succeeded(cluster.Brmr("b", {"store", "add", "db", store})));
+  ASSERT_TRUE(Succeeded(cluster.Brmr("a", {"map", "db"})));
+  ASSERT_TRUE(cluster.AwaitProtection("db"));
+  for (const std::string& url : cluster.Urls("db")) {
     SCOPED_TRACE(url);
     const Session lun = LogIn(url);
     EXPECT_EQ(lun->block_size(), GetParam());

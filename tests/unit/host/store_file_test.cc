@@ -6,8 +6,10 @@
 #include <sys/ioctl.h>
 #include <sys/stat.h>
 
+#include "base/aligned_buffer.h"
 #include "engine/host/block_device.h"
 #include "engine/host/find_store.h"
+#include "engine/host/host_disk.h"
 #include "engine/host/signatures.h"
 #include "engine/host/vet.h"
 #include "tests/unit/host/scratch.h"
@@ -125,6 +127,29 @@ TEST_F(StoreDeviceTest, RefusesSmallerBlocksAndASecondUser) {
               HasSubstr("--block-size 4096"));
   EXPECT_THAT(Refusal(OpenShared(device_)), HasSubstr("busy"));
   EXPECT_THAT(Refusal(OpenUnused(path_)), HasSubstr("in use under " + device_));
+}
+
+TEST_F(StoreDeviceTest, ZeroedRangeReadsAsZeros) {
+  struct Zeroing final : DiskOp {
+    void Finish(int error) override { EXPECT_EQ(error, 0); }
+  } zeroing;
+  zeroing.kind = DiskOp::Kind::kZero;
+  zeroing.offset = StoreOffset(kSector);
+  zeroing.length = kSector;
+  const StoreFile device = OpenShared(device_).value();
+  const AlignedBuffer sectors(3 * kSector);
+  for (const auto method : {HostDisk::Method::kUring, HostDisk::Method::kThreads}) {
+    std::ranges::fill(sectors.bytes(), std::byte{'x'});
+    ASSERT_EQ(Refusal(device.WriteDurably(StoreOffset(0), sectors.bytes())), "");
+    Loop loop;
+    const std::unique_ptr<HostDisk> disk = HostDisk::Start(loop, device, method).value();
+    disk->Submit(zeroing);
+    const Instant deadline = loop.Now() + std::chrono::minutes(1);
+    while (!disk->idle() && loop.Now() < deadline) loop.RunOnce(std::chrono::seconds(1));
+    ASSERT_EQ(Refusal(device.Read(StoreOffset(0), sectors.bytes())), "");
+    const std::string kept(kSector, 'x');
+    EXPECT_EQ(AsText(sectors.bytes()), kept + std::string(kSector, '\0') + kept);
+  }
 }
 
 TEST_F(StoreDeviceTest, IsFoundUnderAnotherName) {
