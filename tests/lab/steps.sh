@@ -55,3 +55,11 @@ log_in() {
   local server
   for server in "$@"; do on client log_in "${portal[$server]}"; done
 }
+
+cannot_write() {
+  local path output
+  for path in sda sdb; do
+    output=$(on "$1" rewrite_through "$path") && return 1
+    grep -i 'reservation conflict' <<<"$output"
+  done
+}

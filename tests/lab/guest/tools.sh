@@ -118,3 +118,49 @@ fio_files() {
     --ioengine=libaio --iodepth=8 --direct=1 --verify=crc32c --verify_fatal=1 \
     --verify_state_save=0 --randseed=1 "$@"
 }
+
+use_multipath() {
+  cp -r /source/etc/{iscsi,multipath} /etc
+  start_multipathd
+}
+
+# Whether dm-multipath has both paths, and prefers the given one.
+prefers() {
+  local paths
+  paths=$(multipathd show paths raw format '%d %t %p')
+  echo "$paths"
+  [[ $paths == *"$1 active 50"* && $paths == *" active 10"* ]]
+}
+
+# Writes no block twice, so a write that was lost cannot hide behind an earlier one.
+fio_blocks() {
+  cd /tmp || return
+  exec fio --name=blocks --filename=/dev/mapper/mpatha --rw=randwrite --bs=4k --ioengine=libaio \
+    --iodepth=8 --direct=1 --verify=crc32c --verify_fatal=1 --randseed=1 --eta=never "$@"
+}
+
+start_load() {
+  daemon fio fio_blocks --rate_iops=,100 --verify_backlog=128 --verify_state_save=1 \
+    --trigger-file=/tmp/stop --output-format=json --output=/lab/fio.json
+}
+
+written() {
+  local fields
+  read -ra fields </sys/block/dm-0/stat
+  echo "${fields[4]}"
+}
+
+# Waits until fio has written, and so also verified, some more.
+load_flows() {
+  local goal=$(($(written) + 150)) deadline=$((SECONDS + 90))
+  while (($(written) < goal)); do
+    kill -0 "$(</run/fio.lab-pid)" || { cat /lab/client.fio.log && return 1; }
+    ((SECONDS < deadline)) || { multipath -ll && return 1; }
+    sleep 0.3
+  done
+}
+
+stop_load() {
+  : >/tmp/stop
+  wait_for test ! -e "/proc/$(</run/fio.lab-pid)"
+}

@@ -1,10 +1,13 @@
 # shellcheck shell=bash disable=SC2154 # run plays this, with the variables of steps.sh.
 # From a blank disk to a file system on the LUN, through an unmap, and back to the same data.
 
+# It leaves more RDMA devices behind, so it comes last.
 transport_contract() {
   local output
+  on san1 modprobe veth
   output=$(on san1 env BRMR_TEST_VERBS_ADDRESS=198.51.100.1 BRMR_TEST_VERBS_ADDRESS6=2001:db8::1 \
-    rdma_test --gtest_filter='*/verbs*') || { echo "$output" && return 1; }
+    BRMR_TEST_MAY_ADD_DEVICES=1 /build/bin/rdma_test --gtest_filter='*/verbs*') ||
+    { echo "$output" && return 1; }
   echo "$output"
   [[ $output != *SKIPPED* && $output =~ PASSED\ +\]\ [1-9] ]]
 }
@@ -27,13 +30,10 @@ low_memory_limit_is_named() {
 }
 
 only_the_master_can_write() {
-  local path output
   status_is san1 '.arbiter == "reservation"'
-  for path in sda sdb; do
-    on san1 rewrite_through "$path"
-    output=$(on san2 rewrite_through "$path") && return 1
-    grep -i 'reservation conflict' <<<"$output"
-  done
+  on san1 rewrite_through sda
+  on san1 rewrite_through sdb
+  cannot_write san2
 }
 
 attach() {
@@ -63,7 +63,6 @@ same_data() {
   on client fio_files --verify_only
 }
 
-check "the transport keeps its contract over verbs, IPv4 and IPv6" transport_contract
 check "stock tgtd loads the driver" on_each "san1 san2" start_node
 check "a store on one path of a multipath device is refused" one_path_is_refused
 check "pool create, store create and store add" create_pool
@@ -77,3 +76,4 @@ check "writes were acknowledged from RAM, over verbs" \
 check "unmap waits for the initiator, and frees the disk" unmap
 check "re-map" map_pool
 check "the data is the same" same_data
+check "the transport keeps its contract over verbs, IPv4 and IPv6" transport_contract
