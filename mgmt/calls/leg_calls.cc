@@ -32,7 +32,9 @@ Result<> Define(LegKeeper& keeper, const Request& request) {
 }
 
 Result<> Probe(const StoreFile& file, const peer::Probe& probe, peer::Reply& reply) {
-  if (probe.write()) return WriteNonce(file, probe.nonce());
+  if (probe.write()) {
+    return WriteNonce(file, probe.nonce()).map([&](bool written) { reply.set_reserved(!written); });
+  }
   return HoldsNonce(file, probe.nonce()).map([&](bool found) { reply.set_nonce_found(found); });
 }
 

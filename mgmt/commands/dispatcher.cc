@@ -145,6 +145,9 @@ control::Reply Dispatcher::Execute(const Request& request) {
   if (request.has_map()) {
     *reply.add_pools() =
         ComposeStatus(parts_.config, parts_.self.name, session.pool(), session.Facts());
+    for (const std::string& note : reply.pools(0).notes()) {
+      reply.mutable_message()->append("\nNote: " + note);
+    }
   }
   return reply;
 }

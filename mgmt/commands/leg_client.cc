@@ -74,14 +74,16 @@ Result<> ProveOneDisk(const DiskView& first, const DiskView& second) {
   const bool second_writes = second.leg.facts().HasRole(Role::kMaster);
   const DiskView* writer = second_writes ? &second : &first;
   const DiskView* reader = second_writes ? &first : &second;
-  if (const auto written = Probe(*writer, nonce, /*write=*/true); !written) {
+  auto written = Probe(*writer, nonce, /*write=*/true);
+  if (written && written->reserved()) {
     std::swap(writer, reader);
-    if (const auto again = Probe(*writer, nonce, /*write=*/true); !again) {
-      return Fail(
-          "neither leg can write the disk{}",
-          Table({RowOf(*reader, written.error().message), RowOf(*writer, again.error().message)}));
-    }
+    written = Probe(*writer, nonce, /*write=*/true);
   }
+  if (!written) return Fail("on {}: {}", writer->leg.node(), written.error().message);
+  // After a takeover and an unmap, a reservation may keep both heads out until the next map. It
+  // is not among the disk's bytes, so a copy would have taken the write.
+  if (written->reserved()) return {};
+
   const auto read = Probe(*reader, nonce, /*write=*/false);
   const auto zeroed = Probe(*writer, "", /*write=*/true);
   if (!read) return Fail("on {}: {}", reader->leg.node(), read.error().message);

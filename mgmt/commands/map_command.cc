@@ -32,9 +32,11 @@ Result<> Prepare(PoolSession& session, const MapPlan& plan) {
   peer::Request request;
   request.mutable_prepare()->set_arbiter(static_cast<uint32_t>(plan.options.arbiter));
   std::vector<std::vector<std::string>> failures;
+  // The first leg's head is the one that connects, and should find the other's there.
+  std::reverse(legs.begin(), legs.end());
   for (LegClient* leg : legs) {
     if (const auto prepared = leg->Ask(request, kDiskPatience); !prepared) {
-      failures.push_back({leg->node(), prepared.error().message});
+      failures.insert(failures.begin(), {leg->node(), prepared.error().message});
     }
   }
   if (failures.empty()) return {};

@@ -1,6 +1,7 @@
 #include "mgmt/leg/store_work.h"
 
 #include <sys/stat.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -113,10 +114,16 @@ Result<Superblock> MakeStore(const Definition& pool, const std::string& path,
   return Format(pool, *file, sizes);
 }
 
-Result<> WriteNonce(const StoreFile& file, std::string_view nonce) {
+Result<bool> WriteNonce(const StoreFile& file, std::string_view nonce) {
   const AlignedBuffer sector(kSector);
   FillSector(sector.bytes(), nonce);
-  return file.WriteDurably(kProbeOffset, sector.bytes());
+  const iovec whole{sector.bytes().data(), kSector};
+  const ssize_t written = pwritev2(file.fd(), &whole, 1, kProbeOffset.value, RWF_DSYNC);
+  if (written == kSector) return true;
+  const int error = written < 0 ? errno : EIO;
+  if (error == kFencedError) return false;
+  return Fail("cannot write {}: {}. Check the disk, its paths and its free space",
+              Printable(file.path()), ErrorText(error));
 }
 
 Result<bool> HoldsNonce(const StoreFile& file, std::string_view nonce) {

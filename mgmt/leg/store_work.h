@@ -27,7 +27,8 @@ struct OpenedStore {
                                            const StoreSizes& sizes, bool force);
 
 // Puts the nonce into the store's scratch sector. An empty one returns the sector to rest.
-[[nodiscard]] Result<> WriteNonce(const StoreFile& file, std::string_view nonce);
+// False if a SCSI reservation keeps this host from writing.
+[[nodiscard]] Result<bool> WriteNonce(const StoreFile& file, std::string_view nonce);
 [[nodiscard]] Result<bool> HoldsNonce(const StoreFile& file, std::string_view nonce);
 
 }  // namespace brmr

@@ -5,6 +5,7 @@
 namespace brmr {
 
 bool LegFacts::SeesMapped() const {
+  if (HasRole(Role::kStopped)) return head->superblock.mapped;
   if (head) return head->role != Role::kUnmapped;
   return record.superblock && record.superblock->mapped && (store_readable || starting);
 }

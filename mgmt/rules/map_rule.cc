@@ -177,7 +177,6 @@ Result<MapPlan> PlanMap(const Definition& pool, std::span<const LegFacts> legs, 
   }
   plan.options.arbiter = !store.mapped && missing.empty() ? ChooseArbiter(present) : store.arbiter;
   plan.options.durability = store.mapped ? store.durability : pool.durability;
-  plan.options.accept_data_loss = wishes.accept_data_loss;
 
   // A master that initiators cannot reach would cost every command a hop.
   std::stable_partition(present.begin(), present.end(),
@@ -185,6 +184,7 @@ Result<MapPlan> PlanMap(const Definition& pool, std::span<const LegFacts> legs, 
   const auto master = ChooseMaster(pool, store, present, missing, wishes);
   if (!master) return Fail(master);
   plan.master = NodeId(static_cast<uint64_t>(*master - legs.data()));
+  plan.options.accept_data_loss = !CanRecover(store, (*master)->inspection.ring);
   plan.options.claim = ChooseClaim(legs, *master, wishes);
   return plan;
 }

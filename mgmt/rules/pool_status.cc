@@ -20,10 +20,10 @@ const Superblock* NewestSuperblock(std::span<const LegFacts> legs) {
   return best != nullptr ? &*best->record.superblock : nullptr;
 }
 
-// The master that a peer follows, but that did not answer itself.
+// The master that the other head knows of, but that did not answer itself.
 const LegFacts* SilentMaster(std::span<const LegFacts> legs) {
   for (const LegFacts& leg : legs) {
-    if (!leg.HasRole(Role::kPeer) || !leg.head->master) continue;
+    if (!leg.head || !leg.head->master) continue;
     const uint64_t master = leg.head->master->value;
     if (master < legs.size() && !legs[master].answered) return &legs[master];
   }
