@@ -1,0 +1,109 @@
+#include <gmock/gmock.h>
+
+#include "mgmt/calls/wire.h"
+#include "mgmt/rules/pool_status.h"
+#include "mgmt/rules/settings.h"
+#include "tests/unit/host/scratch.h"
+#include "tests/unit/mgmt/two_legs.h"
+
+namespace brmr {
+namespace {
+
+using testing::HasSubstr;
+
+TEST(PoolStatusRule, SaysNoMoreThanTheLegsConfirm) {
+  struct Row {
+    void (*arrange)(TwoLegs&);
+    const char* status;
+  };
+  // clang-format off
+  const Row rows[] = {
+      {[](TwoLegs&) {}, "unmapped none  current current"},
+      {[](TwoLegs& t) { t.b().record = {}; }, "unmapped none  current missing"},
+      {[](TwoLegs& t) { t.Serving(); }, "mapped full a current current"},
+      {[](TwoLegs& t) { t.Serving().a().head->peer_current = false; },
+       "mapped degraded a current syncing"},
+      {[](TwoLegs& t) { t.Serving().Silent(t.b()); }, "mapped degraded a current missing"},
+      {[](TwoLegs& t) { t.Serving().Silent(t.a()); }, "mapped degraded a missing current"},
+      {[](TwoLegs& t) { t.Serving().b().head.reset(), t.b().problem = "no RDMA device"; },
+       "mapped degraded a current failed"},
+      {[](TwoLegs& t) { t.Serving().b().head->role = Role::kMaster, t.b().head->superblock.epoch += 1; },
+       "mapped degraded b missing current"},
+      {[](TwoLegs& t) { t.Crashed().a().head = {.role = Role::kRecovering}; },
+       "mapped none  current current"},
+      {[](TwoLegs& t) { t.Crashed().Silent(t.b()).a().problem = "no RDMA device"; },
+       "blocked none  failed missing"},
+      {[](TwoLegs& t) { t.Crashed().Silent(t.b()).a().head = {.role = Role::kSeeking, .blocked = true}; },
+       "blocked none  failed missing"},
+  };
+  // clang-format on
+  for (const Row& row : rows) {
+    TwoLegs facts;
+    row.arrange(facts);
+    const control::PoolStatus status = ComposeStatus({}, "a", facts.pool, facts.legs);
+    EXPECT_EQ(fmt::format("{} {} {} {} {}", status.state(), status.protection(), status.master(),
+                          status.legs(0).state(), status.legs(1).state()),
+              row.status);
+  }
+}
+
+TEST(Settings, BadDefinitionsAreRefusedByName) {
+  using Request = control::PoolCreate;
+  struct Row {
+    void (*arrange)(Request&);
+    const char* refusal;
+  };
+  const Row rows[] = {
+      {[](Request& r) { r.set_layout("Mirror"); }, "mirror layout is not available"},
+      {[](Request& r) { r.set_layout("raid5"); }, "no layout \"raid5\""},
+      {[](Request& r) { r.add_nodes("z"); }, "no node \"z\""},
+      {[](Request& r) { r.add_nodes("a"); }, "names a twice"},
+      {[](Request& r) { r.clear_nodes(); }, "one or two nodes, not 3"},
+      {[](Request& r) { r.set_nodes(0, "b"); }, "run the command on b"},
+      {[](Request& r) { r.mutable_sizes()->set_block_size(1024); }, "512 or 4096"},
+      {[](Request& r) { r.mutable_settings()->set_durability("tape"); }, "ram or disk"},
+      {[](Request& r) { r.mutable_settings()->mutable_chap()->set_user("me"); }, "a secret"},
+      {[](Request& r) { r.mutable_settings()->mutable_access()->add_allow("10.0.0/99"); },
+       "10.0.0/99"},
+  };
+  const Config config{.nodes = {{"a", {}}, {"b", {}}, {"c", {}}}};
+  for (const Row& row : rows) {
+    Request request;
+    request.add_nodes("a");
+    EXPECT_TRUE(DefinePool("db", request, config, "a"));
+    row.arrange(request);
+    EXPECT_THAT(Refusal(DefinePool("db", request, config, "a")), HasSubstr(row.refusal));
+  }
+}
+
+TEST(Settings, DurabilityChangesOnlyWhileUnmapped) {
+  control::Settings settings;
+  settings.set_durability("Disk");
+  const Definition pool = WithSettings({}, settings, /*mapped=*/false).value();
+  EXPECT_EQ(pool.durability, Durability::kDisk);
+  EXPECT_TRUE(WithSettings(pool, settings, /*mapped=*/true));
+  EXPECT_THAT(Refusal(WithSettings({}, settings, /*mapped=*/true)), HasSubstr("brmr drain"));
+}
+
+TEST(Wire, CarriesAWholeDefinition) {
+  Definition pool = TwoLegs().pool;
+  pool.sizes = {kGiB, 512, kMiB};
+  pool.durability = Durability::kDisk;
+  pool.access = {true, {"iqn.2020-01.example:one"}, {"::1"}, "me", "hush"};
+  pool.manual_target = true;
+  pool.revision = 7;
+  EXPECT_EQ(Unpack(Pack(pool)).value(), pool);
+}
+
+TEST(Wire, AReportThatMakesNoSenseIsNoAnswer) {
+  const peer::Report sound = Pack(TwoLegs().Serving().a());
+  EXPECT_TRUE(Unpack("a", sound).HasRole(Role::kMaster));
+  std::vector<peer::Report> reports(3, sound);
+  reports[0].mutable_head()->set_role(99);
+  reports[1].mutable_record()->set_superblock("garbage");
+  reports[2].mutable_record()->mutable_definition()->set_name("../db");
+  for (const peer::Report& report : reports) EXPECT_FALSE(Unpack("a", report).answered);
+}
+
+}  // namespace
+}  // namespace brmr
