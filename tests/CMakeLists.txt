@@ -11,5 +11,6 @@ function(brmr_test name)
 endfunction()
 
 add_subdirectory(bench)
+add_subdirectory(sim)
 add_subdirectory(unit)
 add_subdirectory(system)

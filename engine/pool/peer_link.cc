@@ -29,6 +29,7 @@ void PeerLink::Tend(const pair::State* other) {
 void PeerLink::Attach(const pair::State& other) {
   const auto on_ready = [this, ring = RingId(other.ring())] {
     error_.clear();
+    parts_.arbiter.OnOtherHeadStoodDown();
     log_.AttachPeer(*link_, ring);
     changed_.Notify();
   };

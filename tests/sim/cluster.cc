@@ -1,0 +1,216 @@
+#include "tests/sim/cluster.h"
+
+#include <glog/logging.h>
+
+#include "engine/store/format.h"
+#include "engine/store/map_page.h"
+
+namespace brmr::sim {
+namespace {
+
+constexpr std::array kRoleNames{"unmapped", "seeking",  "peer",   "recovering",
+                                "master",   "retiring", "stopped"};
+
+// As tight as the format allows, so that logs wrap and chunks fill within a few writes.
+Geometry GeometryOf(const Blueprint& blueprint) {
+  Geometry geometry{.size = blueprint.size,
+                    .block_size = blueprint.block_size,
+                    .log_size = blueprint.log_size,
+                    .chunk_size = blueprint.chunk_size,
+                    .map_offset = StoreOffset(kHeaderArea)};
+  geometry.map_size = MapPages(geometry) * kSector;
+  geometry.journal_offset = geometry.map_offset + kMapCopies * geometry.map_size;
+  geometry.data_offset = geometry.journal_offset + geometry.log_size;
+  return geometry;
+}
+
+}  // namespace
+
+// One run of a node's process.
+struct Cluster::Run {
+  std::shared_ptr<Process> process;
+  std::unique_ptr<SimDisk> disk;
+  std::unique_ptr<SimArbiter> arbiter;
+  std::unique_ptr<rdma::Region> region;
+  std::unique_ptr<Head> head;
+};
+
+struct Cluster::SimCommand final : Command {
+  void Complete(Outcome outcome) override {
+    // Freed first: a second completion, or a late touch of the data, is then a use after free.
+    const auto self = cluster->commands_.extract(id);
+    CHECK(self);
+    ending(outcome, buffer);
+  }
+
+  Cluster* cluster = nullptr;
+  uint64_t id = 0;
+  size_t node = 0;
+  std::vector<std::byte> buffer;
+  Ending ending;
+};
+
+Cluster::Node::Node(uint64_t log_size) : ring(log_size) {}
+Cluster::Node::~Node() = default;
+
+Cluster::Cluster(World& its_world, const Blueprint& blueprint)
+    : world(its_world),
+      shelf(world),
+      network(world),
+      blueprint_(blueprint),
+      geometry_(GeometryOf(blueprint)),
+      nodes_{Node(blueprint.log_size), Node(blueprint.log_size)} {
+  shelf.arbiter = blueprint.arbiter;
+  for (Node& node : nodes_) node.ring_id = RingId(world.Random());
+  const Superblock superblock{.pool_name = "sim",
+                              .pool_uuid = {{1}},
+                              .store_uuid = {{2}},
+                              .nodes = {"n0", "n1"},
+                              .geometry = geometry_};
+  CHECK(FormatStore(superblock, [this](StoreOffset offset, ConstBytes bytes) {
+    // Zeroing the whole header area would take longer than the rest of a run.
+    if (bytes.size() < kHeaderArea) shelf.platter.Write(offset, bytes, /*durable=*/true);
+    return Result<>();
+  }));
+}
+
+Cluster::~Cluster() {
+  for (size_t node = 0; node < nodes_.size(); ++node) {
+    if (nodes_[node].run) nodes_[node].run->process->Kill();
+  }
+}
+
+bool Cluster::Open() {
+  Start(0);
+  Start(1);
+  return Await(
+             [this](Done done) { head(0)->Map(map_options(Claim::kGranted), std::move(done)); }) &&
+         world.RunUntil([this] { return Protected(); }, 10s);
+}
+
+void Cluster::Start(size_t node) {
+  Node& self = nodes_[node];
+  if (self.run) return;
+  const Result<FoundSuperblock> found = shelf.platter.ReadSuperblock();
+  if (!found) return world.Violate("the store " + found.error().message);
+  world.Trace("node {} starts", node);
+
+  const int drift = blueprint_.clock_drift;
+  const int rate =
+      100 - drift + static_cast<int>(world.Below(static_cast<uint64_t>(2 * drift + 1)));
+  SimArbiter::Fence fence{nullptr, fence_fails};
+  if (blueprint_.fence_command) fence.power_off_other = [this, node] { PowerOff(1 - node); };
+
+  self.run = std::make_unique<Run>();
+  Run& run = *self.run;
+  run.process = std::make_shared<Process>(world, rate);
+  run.disk = std::make_unique<SimDisk>(world, shelf, self.path, *run.process);
+  run.arbiter =
+      std::make_unique<SimArbiter>(world, shelf, self.path, *run.process, *run.disk, node, fence);
+  run.region = network.Register(node, self.ring.bytes());
+  network.Plug(node, *run.process, [&run](auto channel) { run.head->Accept(std::move(channel)); });
+  const auto on_change = [this, node, &run] {
+    const HeadStatus status = run.head->Status();
+    world.Trace("node {} is {}, epoch {}: {}", node,
+                kRoleNames.at(static_cast<size_t>(status.role)), status.superblock.epoch.value,
+                status.reason);
+  };
+  run.head = Head::Start({.clock = *run.process,
+                          .disk = *run.disk,
+                          .arbiter = *run.arbiter,
+                          .ring = {self.ring.bytes(), self.ring_id},
+                          .region = *run.region,
+                          .connect = [this, node] { return network.Connect(node); },
+                          .random = [this] { return world.Random(); },
+                          .on_change = on_change},
+                         found->superblock, NodeId(node), kTimeouts);
+}
+
+void Cluster::Crash(size_t node) { Kill(node, /*power_lost=*/false); }
+
+void Cluster::PowerOff(size_t node) {
+  Kill(node, /*power_lost=*/true);
+  std::memset(ring(node).data(), 0, ring(node).size());
+  nodes_[node].ring_id = RingId(world.Random());
+}
+
+void Cluster::Kill(size_t node, bool power_lost) {
+  world.Trace("node {} {}", node, power_lost ? "loses power" : "crashes");
+  std::unique_ptr<Run>& run = nodes_[node].run;
+  if (power_lost) ++nodes_[node].path.boots;
+  if (!run) return;
+  run->process->Kill();
+  run->disk->Abandon(power_lost);
+  network.powering_off = power_lost;
+  run.reset();
+  network.powering_off = false;
+  std::erase_if(commands_, [node](const auto& entry) {
+    if (entry.second->node == node) entry.second->ending(std::nullopt, {});
+    return entry.second->node == node;
+  });
+}
+
+Head* Cluster::head(size_t node) const {
+  return nodes_[node].run ? nodes_[node].run->head.get() : nullptr;
+}
+
+Process* Cluster::process(size_t node) const {
+  return nodes_[node].run ? nodes_[node].run->process.get() : nullptr;
+}
+
+MapOptions Cluster::map_options(Claim claim) const {
+  return {.claim = claim, .arbiter = blueprint_.arbiter, .durability = blueprint_.durability};
+}
+
+void Cluster::Submit(size_t node, Command::Kind kind, ByteOffset offset,
+                     std::vector<std::byte> data, Ending ending) {
+  SimCommand& command = *(commands_[next_command_] = std::make_unique<SimCommand>());
+  command.cluster = this;
+  command.id = next_command_++;
+  command.node = node;
+  command.buffer = std::move(data);
+  command.ending = std::move(ending);
+  command.kind = kind;
+  command.offset = offset;
+  command.data = command.buffer;
+  process(node)->Run([this, node, &command] { head(node)->Submit(command); });
+}
+
+Result<> Cluster::Await(const std::function<void(Done)>& request) {
+  const auto result = std::make_shared<std::optional<Result<>>>();
+  request([result](const Result<>& given) { *result = given; });
+  if (!world.RunUntil([&] { return result->has_value(); }, 20s)) return Fail("it did not end");
+  return **result;
+}
+
+std::optional<size_t> Cluster::Master() const {
+  std::optional<size_t> master;
+  Epoch highest;
+  for (size_t node = 0; node < nodes_.size(); ++node) {
+    if (head(node) == nullptr || head(node)->path_state() != PathState::kOptimized) continue;
+    const Epoch epoch = head(node)->Status().superblock.epoch;
+    if (epoch > highest) master = node;
+    highest = std::max(highest, epoch);
+  }
+  return master;
+}
+
+bool Cluster::Protected() const {
+  const std::optional<size_t> master = Master();
+  return master && head(1 - *master) != nullptr &&
+         head(1 - *master)->path_state() == PathState::kNonOptimized &&
+         head(0)->Status().peer_current && head(1)->Status().peer_current;
+}
+
+std::string Cluster::Describe() const {
+  std::string text;
+  for (size_t node = 0; node < nodes_.size(); ++node) {
+    if (head(node) == nullptr) continue;
+    const HeadStatus status = head(node)->Status();
+    text += fmt::format("[node {} is {}: {}]", node,
+                        kRoleNames.at(static_cast<size_t>(status.role)), status.reason);
+  }
+  return text;
+}
+
+}  // namespace brmr::sim

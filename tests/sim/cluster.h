@@ -1,0 +1,90 @@
+#pragma once
+
+#include "base/aligned_buffer.h"
+#include "engine/pool/head.h"
+#include "tests/sim/sim_disk.h"
+#include "tests/sim/sim_network.h"
+
+namespace brmr::sim {
+
+struct Blueprint {
+  uint64_t size = 256 * kKiB;
+  uint32_t block_size = 512;
+  uint64_t log_size = 128 * kKiB;
+  uint64_t chunk_size = 32 * kKiB;
+  ArbiterKind arbiter = ArbiterKind::kReservation;
+  bool fence_command = true;
+  Durability durability = Durability::kRam;
+  int clock_drift = 0;  // In percent, either way.
+};
+
+inline constexpr Timeouts kTimeouts{.takeover = 400ms, .disk = 1200ms};
+
+// Two servers that run the real Head on a simulated disk and network.
+class Cluster : Pinned {
+ public:
+  // The command's outcome and data. No outcome if its head died first.
+  using Ending = std::function<void(std::optional<Outcome>, ConstBytes data)>;
+
+  // Formats the store. No node runs yet.
+  Cluster(World& world, const Blueprint& blueprint);
+  ~Cluster();
+
+  // Starts both nodes, maps the pool on the first, and waits until it is protected.
+  [[nodiscard]] bool Open();
+
+  // Each does nothing if the node is in that state already.
+  void Start(size_t node);
+  void Crash(size_t node);
+  void PowerOff(size_t node);
+
+  // Null while the node is down.
+  [[nodiscard]] Head* head(size_t node) const;
+  [[nodiscard]] Process* process(size_t node) const;
+  [[nodiscard]] Bytes ring(size_t node) const { return nodes_[node].ring.bytes(); }
+  [[nodiscard]] RingId ring_id(size_t node) const { return nodes_[node].ring_id; }
+  [[nodiscard]] DiskPath& path(size_t node) { return nodes_[node].path; }
+  [[nodiscard]] const Geometry& geometry() const { return geometry_; }
+  [[nodiscard]] MapOptions map_options(Claim claim) const;
+
+  // The node must be up.
+  void Submit(size_t node, Command::Kind kind, ByteOffset offset, std::vector<std::byte> data,
+              Ending ending);
+  [[nodiscard]] size_t commands_in_flight() const { return commands_.size(); }
+
+  // A request and its result. An error if it did not end in time.
+  Result<> Await(const std::function<void(Done)>& request);
+
+  // The running master of the highest epoch.
+  [[nodiscard]] std::optional<size_t> Master() const;
+  [[nodiscard]] bool Protected() const;
+  [[nodiscard]] std::string Describe() const;
+
+  World& world;
+  Shelf shelf;
+  Network network;
+  bool fence_fails = false;
+
+ private:
+  struct Run;
+  struct SimCommand;
+  struct Node {
+    explicit Node(uint64_t log_size);
+    ~Node();
+
+    AlignedBuffer ring;
+    RingId ring_id;
+    DiskPath path;
+    std::unique_ptr<Run> run;
+  };
+
+  void Kill(size_t node, bool power_lost);
+
+  Blueprint blueprint_;
+  Geometry geometry_;
+  std::map<uint64_t, std::unique_ptr<SimCommand>> commands_;
+  uint64_t next_command_ = 0;
+  std::array<Node, 2> nodes_;
+};
+
+}  // namespace brmr::sim

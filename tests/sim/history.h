@@ -1,0 +1,66 @@
+#pragma once
+
+#include <limits>
+#include <string>
+#include <vector>
+
+#include "base/bytes.h"
+
+namespace brmr::sim {
+
+// Judges what initiators saw, knowing nothing of the engine. Every block that is written names its
+// write, so each read says which write it saw, and linearizability can be decided exactly.
+//
+// For one write of one block, take the first moment by which it is known to have happened, and the
+// last moment at which it is known to be current or still to come. The block's history is
+// linearizable unless two writes each have the first of these before the other's second.
+class History {
+ public:
+  using WriteId = uint64_t;  // 0 is the zeros of a new pool.
+  using Moment = uint64_t;
+
+  History(uint64_t blocks, uint32_t block_size);
+
+  // Fills `data`, which is to be written from block `first` on.
+  WriteId BeginWrite(uint64_t first, Bytes data);
+  // The write has happened.
+  void Acknowledge(WriteId write);
+  // The write may have happened, but cannot land on top of a later one.
+  void GiveUp(WriteId write) { writes_[write].over = Tick(); }
+
+  Moment BeginRead() { return Tick(); }
+  // Both return the promise that was broken, or nothing.
+  [[nodiscard]] std::string EndRead(Moment began, uint64_t first, ConstBytes data);
+  // After a loss that the operator accepted: the whole pool must be a prefix of the write order.
+  // The history then goes on from what was found.
+  [[nodiscard]] std::string AcceptLoss(ConstBytes pool);
+
+ private:
+  static constexpr Moment kNever = std::numeric_limits<Moment>::max();
+
+  struct Write {
+    uint64_t first = 0;
+    uint64_t blocks = 0;
+    Moment began = 0;
+    Moment over = kNever;
+    bool acknowledged = false;
+  };
+  // One write of one block.
+  struct Version {
+    WriteId write;
+    Moment happened_by;
+    Moment current_until;
+  };
+
+  Moment Tick() { return ++now_; }
+  void Fill(WriteId write, uint64_t block, Bytes data) const;
+  // The version that these bytes are, if they are whole and the block can hold it.
+  [[nodiscard]] Version* Identify(uint64_t block, ConstBytes data);
+
+  uint32_t block_size_;
+  Moment now_ = 0;
+  std::vector<Write> writes_;
+  std::vector<std::vector<Version>> versions_;  // By block.
+};
+
+}  // namespace brmr::sim

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <array>
+#include <map>
+#include <unordered_map>
+
+#include "base/bytes.h"
+#include "engine/store/superblock.h"
+#include "tests/sim/world.h"
+
+namespace brmr::sim {
+
+// The bytes of the shared disk, and its volatile cache. What was never written is not zeros.
+class Platter {
+ public:
+  static constexpr uint64_t kUnit = 512;
+
+  explicit Platter(World& world) : world_(world) {}
+
+  void Read(StoreOffset offset, Bytes into) const;
+  void Write(StoreOffset offset, ConstBytes bytes, bool durable);
+  // Some sectors land, in the cache, and some of those as garbage.
+  void Tear(StoreOffset offset, ConstBytes bytes);
+
+  // A flush covers the writes before its mark, and no later one.
+  [[nodiscard]] uint64_t mark() const { return writes_; }
+  void Flush(uint64_t mark);
+  // Each sector in the cache either reaches the platter or goes back to what it was.
+  void LoseCache();
+
+  [[nodiscard]] Result<FoundSuperblock> ReadSuperblock() const;
+
+ private:
+  using Unit = std::array<std::byte, kUnit>;
+  struct Cached {
+    Unit before;
+    uint64_t written_at;
+  };
+
+  Unit& UnitAt(uint64_t offset);
+
+  World& world_;
+  std::unordered_map<uint64_t, Unit> units_;
+  std::map<uint64_t, Cached> cache_;
+  uint64_t writes_ = 0;
+};
+
+}  // namespace brmr::sim

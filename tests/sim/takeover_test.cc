@@ -1,0 +1,140 @@
+// Who is master, in situations that are set up by hand.
+#include <gmock/gmock.h>
+
+#include "tests/sim/pool_fixture.h"
+
+namespace brmr::sim {
+namespace {
+
+using testing::HasSubstr;
+
+Result<> Promote(Pool& pool, size_t node, bool vouched) {
+  return pool.Await([&](Done done) { pool.head(node)->Promote(vouched, std::move(done)); });
+}
+
+Result<> Switchover(Pool& pool, size_t node) {
+  return pool.Await([&](Done done) { pool.head(node)->Switchover(std::move(done)); });
+}
+
+TEST(TakeoverTest, DeposedMasterCannotAcknowledgeOrReadEvenIfItsClockStood) {
+  Pool pool;
+  ASSERT_TRUE(pool.Write(0, 0, Filled(512, 1)));
+  pool.process(0)->Freeze(/*clock_stops=*/true);
+  ASSERT_TRUE(pool.RunUntil([&] { return pool.Master() == 1; }, 5s));
+  ASSERT_TRUE(pool.Write(1, 0, Filled(512, 2)));
+
+  pool.network.cut_from = {true, true};
+  pool.path(0).stalled = true;  // So that nothing tells it.
+  pool.process(0)->Thaw();
+  EXPECT_FALSE(pool.Write(0, 0, Filled(512, 3), 1s));
+  EXPECT_EQ(pool.Read(0, 0, 512), Data());
+
+  pool.network.cut_from = {};
+  pool.path(0).stalled = false;
+  ASSERT_TRUE(pool.Recover());
+  EXPECT_EQ(pool.Master(), 1);
+  EXPECT_EQ(pool.Read(0, 0, 512), Filled(512, 2));
+}
+
+TEST(TakeoverTest, ACutLinkLeavesTheMasterWhereItIs) {
+  for (const ArbiterKind arbiter :
+       {ArbiterKind::kReservation, ArbiterKind::kLock, ArbiterKind::kCommand}) {
+    Pool pool({.arbiter = arbiter});
+    pool.network.cut_from = {true, true};
+    pool.RunFor(20s);
+    EXPECT_TRUE(pool.Write(0, 0, Filled(512, 1)));
+    EXPECT_FALSE(pool.Status(0).peer_current);
+    EXPECT_EQ(pool.head(1)->path_state(), PathState::kUnavailable);
+    EXPECT_THAT(pool.Status(1).reason, HasSubstr("still beats on the disk"));
+
+    pool.network.cut_from = {};
+    EXPECT_TRUE(pool.Recover());
+    EXPECT_EQ(pool.Stored().epoch, Epoch(1));
+  }
+}
+
+TEST(TakeoverTest, AMasterThatLosesItsPathsIsReplacedWithItsWrites) {
+  Pool pool;
+  pool.path(0).error_odds = 1;
+  ASSERT_TRUE(pool.Write(0, 0, Filled(512, 1)));
+  ASSERT_TRUE(pool.RunUntil([&] { return pool.Master() == 1; }, 2 * kTimeouts.disk));
+  EXPECT_EQ(pool.Read(1, 0, 512), Filled(512, 1));
+  pool.RunFor(1s);
+  EXPECT_FALSE(pool.Status(1).peer_current);
+  EXPECT_THAT(pool.Status(1).reason, HasSubstr("on n0, the store cannot be read"));
+}
+
+TEST(TakeoverTest, WithNoFenceThereIsNoTakeoverUntilTheOperatorVouches) {
+  Pool pool({.arbiter = ArbiterKind::kCommand, .fence_command = false});
+  ASSERT_TRUE(pool.Write(0, 0, Filled(512, 1)));
+  pool.PowerOff(0);
+  pool.RunFor(10s);
+  EXPECT_TRUE(pool.Status(1).blocked);
+  EXPECT_THAT(pool.Status(1).reason, HasSubstr("no fence command"));
+  EXPECT_FALSE(Promote(pool, 1, /*vouched=*/false));
+  ASSERT_TRUE(Promote(pool, 1, /*vouched=*/true));
+  EXPECT_EQ(pool.Read(1, 0, 512), Filled(512, 1));
+}
+
+TEST(TakeoverTest, AFailingFenceBlocksTheTakeoverAndIsTriedAgain) {
+  Pool pool({.arbiter = ArbiterKind::kLock});
+  pool.fence_fails = true;
+  pool.process(0)->Freeze(/*clock_stops=*/false);
+  pool.RunFor(5s);
+  EXPECT_TRUE(pool.Status(1).blocked);
+  EXPECT_THAT(pool.Status(1).reason, HasSubstr("the fence command failed"));
+  pool.fence_fails = false;
+  EXPECT_TRUE(pool.RunUntil([&] { return pool.Master() == 1; }, 5s));
+}
+
+TEST(TakeoverTest, PromoteIsRefusedWhileTheMasterLivesEvenOutOfReach) {
+  Pool pool;
+  EXPECT_THAT(Promote(pool, 1, true).error().message, HasSubstr("n0 is alive"));
+  pool.network.cut_from = {true, true};
+  pool.RunFor(1s);
+  EXPECT_THAT(Promote(pool, 1, true).error().message, HasSubstr("n0 is alive"));
+  EXPECT_EQ(pool.Stored().epoch, Epoch(1));
+}
+
+TEST(TakeoverTest, SwitchoverFailsNoCommandAndFencesNobody) {
+  Pool pool({.arbiter = ArbiterKind::kCommand});
+  pool.fence_fails = true;
+  for (size_t round = 0; round < 20; ++round) {
+    std::vector<Pool::Pending> writes;
+    for (size_t i = 0; i < 40; ++i) {
+      pool.After(i * 1ms, [&, i] { writes.push_back(pool.BeginWrite(i % 2, 0, Filled(512, i))); });
+    }
+    ASSERT_TRUE(Switchover(pool, round % 2)) << pool.Describe();
+    pool.RunFor(300ms);
+    EXPECT_EQ(pool.Master(), 1 - round % 2);
+    for (const Pool::Pending& write : writes) EXPECT_EQ(*write, Outcome::kDone);
+  }
+}
+
+TEST(TakeoverTest, SwitchoverToAMissingPeerIsRefused) {
+  Pool pool;
+  pool.Crash(1);
+  pool.RunFor(100ms);
+  EXPECT_THAT(Switchover(pool, 0).error().message, HasSubstr("n1 is missing"));
+  EXPECT_TRUE(pool.Write(0, 0, Filled(512, 1)));
+}
+
+TEST(TakeoverTest, AMasterThatStopsHandsOverFirst) {
+  Pool pool({.arbiter = ArbiterKind::kCommand, .fence_command = false});
+  ASSERT_TRUE(pool.Write(0, 0, Filled(512, 1)));
+  ASSERT_TRUE(pool.Await([&](const Done& done) { pool.head(0)->Stop([done] { done({}); }); }));
+  EXPECT_EQ(pool.Status(1).role, Role::kMaster);
+  pool.PowerOff(0);
+  EXPECT_EQ(pool.Read(1, 0, 512), Filled(512, 1));
+}
+
+TEST(TakeoverTest, CommandsThatArriveDuringATakeoverWaitForIt) {
+  Pool pool;
+  pool.Crash(0);
+  pool.RunFor(50ms);
+  EXPECT_EQ(pool.head(1)->path_state(), PathState::kTransitioning);
+  EXPECT_TRUE(pool.Write(1, 0, Filled(512, 1)));
+}
+
+}  // namespace
+}  // namespace brmr::sim

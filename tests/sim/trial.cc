@@ -1,0 +1,222 @@
+#include "tests/sim/trial.h"
+
+#include "tests/sim/history.h"
+#include "tests/sim/nemesis.h"
+
+namespace brmr::sim {
+namespace {
+
+constexpr size_t kMaxCommandsInFlight = 24;
+constexpr Duration kTimeToHeal = 30 * kTimeouts.takeover;
+
+Blueprint DrawBlueprint(World& world) {
+  constexpr std::array kArbiters{ArbiterKind::kReservation, ArbiterKind::kReservation,
+                                 ArbiterKind::kLock, ArbiterKind::kCommand};
+  return {.size = 32 * kKiB * (2 + world.Below(6)) + 4096 * world.Below(8),
+          .block_size = world.OneIn(2) ? 512U : 4096U,
+          .log_size = 64 * kKiB << world.Below(3),
+          .chunk_size = 32 * kKiB << world.Below(2),
+          .arbiter = kArbiters.at(world.Below(kArbiters.size())),
+          .fence_command = !world.OneIn(5),
+          .durability = world.OneIn(8) ? Durability::kDisk : Durability::kRam,
+          .clock_drift = static_cast<int>(world.Below(20))};
+}
+
+class Trial {
+ public:
+  Trial(World& world, Tally& tally)
+      : world_(world),
+        tally_(tally),
+        cluster_(world, DrawBlueprint(world)),
+        nemesis_(cluster_),
+        block_size_(cluster_.geometry().block_size),
+        blocks_(cluster_.geometry().size / block_size_),
+        history_(blocks_, block_size_) {
+    cluster_.network.instant_links = world.OneIn(4);
+    cluster_.network.slowest = world.Between(10us, 4ms);
+    cluster_.shelf.slowest = world.Between(100us, 8ms);
+    world.Trace("arbiter {}, blocks of {}", static_cast<int>(cluster_.shelf.arbiter), block_size_);
+  }
+
+  void Run() {
+    if (!cluster_.Open()) return world_.Violate("the pool did not map " + cluster_.Describe());
+    for (int round = 0; round < 2 && world_.violation().empty(); ++round) {
+      Storm();
+      Settle();
+    }
+    if (const auto found = cluster_.shelf.platter.ReadSuperblock()) {
+      tally_.epochs += found->superblock.epoch.value;
+    }
+  }
+
+ private:
+  // Faults under load. Commands come thick around each fault, and thinly in between.
+  void Storm() {
+    for (uint64_t faults = 1 + world_.Below(5); faults > 0; --faults) {
+      Load(world_.Below(40), 20us, 2ms);
+      nemesis_.Strike();
+      ++tally_.faults;
+      Load(world_.Below(10), 20us, 2ms);
+      const bool until_recovery = world_.OneIn(2);
+      for (uint64_t steps = world_.Below(16); steps > 0; --steps) {
+        Load(1, 20us, 2ms);
+        const auto recovering = [&] { return until_recovery && Recovering(); };
+        if (world_.RunUntil(recovering, world_.Between(10ms, 200ms))) break;
+      }
+      if (until_recovery && Recovering()) {
+        world_.RunFor(world_.Between(100us, 10 * cluster_.shelf.slowest));
+        nemesis_.Strike();
+        ++tally_.faults;
+      }
+    }
+    Load(world_.Below(20), 20us, 50ms);
+  }
+
+  [[nodiscard]] bool Recovering() const {
+    const auto is = [this](size_t node) {
+      const Head* head = cluster_.head(node);
+      return head != nullptr && head->path_state() == PathState::kTransitioning &&
+             head->Status().role == Role::kRecovering;
+    };
+    return is(0) || is(1);
+  }
+
+  void Load(uint64_t commands, Duration least_gap, Duration most_gap) {
+    for (; commands > 0; --commands) {
+      // A frozen head takes commands too, and finds them when it wakes.
+      const size_t node = world_.OneIn(3) ? world_.Below(2) : cluster_.Master().value_or(0);
+      if (cluster_.head(node) != nullptr && cluster_.commands_in_flight() < kMaxCommandsInFlight) {
+        const uint64_t most = cluster_.geometry().MaxTransfer() / block_size_;
+        const uint64_t first = world_.Below(world_.OneIn(2) ? 4 : blocks_);
+        const uint64_t count =
+            std::min(blocks_ - first, 1 + world_.Below(world_.OneIn(8) ? most : 2));
+        world_.OneIn(3) ? Read(node, first, count) : Write(node, first, count);
+      }
+      world_.RunFor(world_.Between(least_gap, most_gap));
+    }
+  }
+
+  void Write(size_t node, uint64_t first, uint64_t count) {
+    std::vector<std::byte> data(count * block_size_);
+    const History::WriteId write = history_.BeginWrite(first, data);
+    world_.Trace("write {} to node {}: blocks {} to {}", write, node, first, first + count - 1);
+    cluster_.Submit(
+        node, Command::Kind::kWrite, ByteOffset(first * block_size_), std::move(data),
+        [this, write, began = world_.now()](std::optional<Outcome> outcome, ConstBytes) {
+          world_.Trace("write {} {}", write,
+                       outcome == Outcome::kDone ? "is acknowledged" : "fails");
+          if (outcome == Outcome::kDone) {
+            history_.Acknowledge(write);
+            ++tally_.writes_acknowledged;
+          } else if (outcome && !nemesis_.cancelling() &&
+                     world_.now() - began < kTimeouts.takeover) {
+            // A forwarded write that is cancelled or times out may still be on its way.
+            history_.GiveUp(write);
+          }
+        });
+  }
+
+  void Read(size_t node, uint64_t first, uint64_t count) {
+    cluster_.Submit(node, Command::Kind::kRead, ByteOffset(first * block_size_),
+                    std::vector<std::byte>(count * block_size_),
+                    [this, node, first, began = history_.BeginRead()](
+                        std::optional<Outcome> outcome, ConstBytes data) {
+                      if (outcome != Outcome::kDone) return;
+                      world_.Trace("read of block {} on node {} ends", first, node);
+                      ++tally_.reads_checked;
+                      Judge(history_.EndRead(began, first, data));
+                    });
+  }
+
+  // Once the faults stop, the pool must come back by itself, unless it has said what it needs.
+  void Settle() {
+    nemesis_.Heal();
+    const Duration deadline = world_.now() + kTimeToHeal;
+    bool lost = false;
+    // A fence or a request that was under way may still strike, so it has to hold for a while.
+    for (int calm = 0; calm < 3;
+         calm = cluster_.Protected() && cluster_.commands_in_flight() == 0 ? calm + 1 : 0) {
+      if (world_.now() > deadline)
+        return world_.Violate("the pool did not come back " + cluster_.Describe());
+      world_.RunFor(kTimeouts.beat());
+      if (!world_.violation().empty()) return;
+      cluster_.Start(0);
+      cluster_.Start(1);
+      lost = ActAsOperator() || lost;
+    }
+
+    std::vector<std::byte> pool;
+    const History::Moment began = history_.BeginRead();
+    while (pool.size() < cluster_.geometry().size) {
+      if (world_.now() > deadline)
+        return world_.Violate("the pool cannot be read " + cluster_.Describe());
+      if (!world_.violation().empty()) return;
+      ReadOn(pool);
+    }
+    Judge(lost ? history_.AcceptLoss(pool) : history_.EndRead(began, 0, pool));
+  }
+
+  void ReadOn(std::vector<std::byte>& pool) {
+    const size_t node = world_.Below(2);
+    cluster_.Start(node);
+    const Geometry& geometry = cluster_.geometry();
+    const uint64_t length = std::min(geometry.MaxTransfer(), geometry.size - pool.size());
+    cluster_.Submit(node, Command::Kind::kRead, ByteOffset(pool.size()),
+                    std::vector<std::byte>(length),
+                    [&pool](std::optional<Outcome> outcome, ConstBytes data) {
+                      if (outcome == Outcome::kDone)
+                        pool.insert(pool.end(), data.begin(), data.end());
+                    });
+    world_.RunFor(100us);
+    if (!world_.RunUntil([this] { return cluster_.commands_in_flight() == 0; }, kTimeToHeal)) {
+      world_.Violate("a read never ends " + cluster_.Describe());
+    }
+  }
+
+  // Does what the heads ask for, and nothing else. Returns whether that was to accept a loss.
+  bool ActAsOperator() {
+    const HeadStatus first = cluster_.head(0)->Status();
+    const HeadStatus second = cluster_.head(1)->Status();
+    const Superblock stored = cluster_.shelf.platter.ReadSuperblock()->superblock;
+    const auto asks_for_loss = [](const HeadStatus& status) {
+      return status.blocked && status.reason.find("--accept-data-loss") != std::string::npos;
+    };
+    const bool unmapped = first.role == Role::kUnmapped && second.role == Role::kUnmapped;
+    const bool lost = asks_for_loss(first) && asks_for_loss(second) && first.peer_connected &&
+                      second.peer_connected && !CanRecover(stored, cluster_.ring_id(0)) &&
+                      !CanRecover(stored, cluster_.ring_id(1));
+    if ((!unmapped && !lost) || cluster_.commands_in_flight() > 0) return false;
+
+    // A reservation that could not be released, or whose holder died, yields to force only.
+    const bool held = cluster_.shelf.arbiter == ArbiterKind::kReservation && cluster_.shelf.hold;
+    MapOptions options = cluster_.map_options(held ? Claim::kByForce : Claim::kGranted);
+    options.accept_data_loss = lost;
+    world_.Trace("the operator maps the pool{}", lost ? ", accepting the loss" : "");
+    const Result<> mapped =
+        cluster_.Await([&](Done done) { cluster_.head(0)->Map(options, std::move(done)); });
+    tally_.losses_accepted += lost && mapped ? 1 : 0;
+    return lost && mapped;
+  }
+
+  void Judge(const std::string& verdict) {
+    if (!verdict.empty()) world_.Violate(verdict);
+  }
+
+  World& world_;
+  Tally& tally_;
+  Cluster cluster_;
+  Nemesis nemesis_;
+  uint32_t block_size_;
+  uint64_t blocks_;
+  History history_;
+};
+
+}  // namespace
+
+std::string RunTrial(uint64_t seed, bool tracing, Tally& tally) {
+  World world(seed, tracing);
+  Trial(world, tally).Run();
+  return world.violation();
+}
+
+}  // namespace brmr::sim

@@ -1,0 +1,2 @@
+brmr_test(engine_test LABEL unit SOURCES claim_rule_test.cc store_format_test.cc
+          LIBRARIES brmr_engine)
