@@ -30,7 +30,7 @@ add_library(brmr_engine STATIC
   store/superblock.cc
   store/superblock_body.cc
   store/superblock_io.cc)
-brmr_protos(brmr_engine pool/peer.proto store/superblock.proto)
+brmr_protos(brmr_engine pool/pair.proto store/superblock.proto)
 # Of rdma/ it needs the interfaces only, so no real transport is linked.
 target_link_libraries(brmr_engine PUBLIC brmr_base)
 

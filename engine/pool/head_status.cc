@@ -24,13 +24,14 @@ PathState SharedHead::path_state() const {
   return router_.path_state();
 }
 
+// Never unavailable: an initiator would believe that of a head that this one merely cannot reach.
 PathState SharedHead::other_path_state() const {
-  if (session_.other() == nullptr) {
-    return BeatsOutOfReach() ? PathState::kOptimized : PathState::kUnavailable;
+  const pair::State* other = session_.other();
+  if (other != nullptr ? other->serving() : BeatsOutOfReach()) return PathState::kOptimized;
+  if (other != nullptr && router_.path_state() == PathState::kTransitioning) {
+    return PathState::kTransitioning;
   }
-  if (session_.other()->serving()) return PathState::kOptimized;
-  const PathState own = router_.path_state();
-  return own == PathState::kOptimized ? PathState::kNonOptimized : own;
+  return PathState::kNonOptimized;
 }
 
 pair::State SharedHead::OwnState() const {

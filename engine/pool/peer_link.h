@@ -6,7 +6,7 @@
 
 #include "engine/log/log.h"
 #include "engine/pool/head.h"
-#include "engine/pool/peer.pb.h"
+#include "engine/pool/pair.pb.h"
 
 namespace brmr {
 

@@ -3,7 +3,7 @@
 #include <memory>
 #include <string>
 
-#include "engine/pool/peer.pb.h"
+#include "engine/pool/pair.pb.h"
 #include "rdma/region.h"
 
 namespace brmr {

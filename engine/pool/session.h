@@ -4,7 +4,7 @@
 #include <memory>
 #include <string>
 
-#include "engine/pool/peer.pb.h"
+#include "engine/pool/pair.pb.h"
 #include "engine/pool/timeouts.h"
 #include "rdma/channel.h"
 

@@ -25,7 +25,7 @@ SharedHead::SharedHead(HeadParts parts, const Superblock& superblock, NodeId sel
       session_(parts_.clock, timeouts, self < other_id() ? parts_.connect : nullptr,
                {.on_change =
                     [this] {
-                      watch_.Hurry();
+                      fresh_look_ = watch_.RequestLook();
                       changed_.Notify();
                     },
                 .on_lost =
@@ -84,7 +84,9 @@ Task<bool> SharedHead::AcquireAsOrdered() {
 }
 
 Task<bool> SharedHead::AcquireIfDue() {
-  if (!watch_.view() || parts_.clock.Now() < next_claim_at_) co_return false;
+  // A master that has just let go may have unmapped the pool first.
+  if (!watch_.view() || !watch_.Looked(fresh_look_)) co_return false;
+  if (parts_.clock.Now() < next_claim_at_) co_return false;
   const std::optional<Claim> claim = ChooseClaim(Facts(), timeouts_);
   if (!claim) co_return false;
   // A fence may switch a server off, so it is the last resort.
@@ -214,7 +216,7 @@ void SharedHead::Tend() {
 
 void SharedHead::TendStandby() {
   if (watch_.view()) known_ = watch_.view()->superblock;
-  if (OtherIs(pair::State::MASTER) || BeatsOutOfReach()) claim_error_.clear();
+  if (!known_.mapped || OtherIs(pair::State::MASTER) || BeatsOutOfReach()) claim_error_.clear();
   // The salt shows that the master is the one that this head's own disk knows of.
   const bool follows = OtherIs(pair::State::MASTER) && session_.other()->salt() == known_.salt;
   if (follows && !stopping_ && session_.other()->invitation() != 0) {

@@ -113,6 +113,7 @@ class SharedHead final : public Head {
   bool stepping_down_ = false;  // The tenure is to end.
   bool stopping_ = false;       // No new one is to begin.
   Instant next_claim_at_;
+  uint64_t fresh_look_ = 0;  // The first look at the store since the other head last changed.
   std::string claim_error_;  // Why the last claim or recovery failed.
 
   std::tuple<Role, PathState, PathState, bool, std::string> reported_;
