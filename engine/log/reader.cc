@@ -3,6 +3,13 @@
 #include <algorithm>
 
 namespace brmr {
+namespace {
+
+// Initiators take a read error as final, and try no other path. So it is kept for what Linux blames
+// on the data. A disk without a path gives EIO, and the other head may well be able to read it.
+bool IsBadBlock(int error) { return error == ENODATA || error == EILSEQ || error == EBADMSG; }
+
+}  // namespace
 
 Reader::Slot::Slot(Reader& reader, Bytes memory)
     : io(reader.parts_.gate, [this, &reader](int error) { reader.OnRead(*this, error); }),
@@ -92,7 +99,7 @@ void Reader::OnRead(Slot& slot, int error) {
       std::memcpy(slot.part.data(), slot.buffer.data(), slot.part.size());
       Overlay(slot.offset, slot.part);
     } else {
-      command->progress.failed = true;
+      command->progress.failure = IsBadBlock(error) ? Outcome::kReadError : Outcome::kRetry;
     }
     EndPart(*command);
   }
@@ -109,7 +116,7 @@ void Reader::Overlay(ByteOffset offset, Bytes part) const {
 
 void Reader::EndPart(Command& command) {
   if (--command.progress.pieces > 0) return;
-  if (command.progress.failed) return command.Complete(Outcome::kReadError);
+  if (command.progress.failure != Outcome::kDone) return command.Complete(command.progress.failure);
   handlers_.on_filled(command);
 }
 

@@ -35,7 +35,7 @@ class Command {
     uint64_t mark = 0;
     uint64_t started = 0;
     uint32_t pieces = 0;
-    bool failed = false;
+    Outcome failure = Outcome::kDone;
   } progress;
 
  protected:
