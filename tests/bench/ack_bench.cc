@@ -32,33 +32,36 @@ Instant NowThatAllIsStored() {
 // A checksum and two copies, into rings like the engine's.
 class Floor {
  public:
-  enum class Way { kMemcpy, kChecksumThenStream, kStreamThenChecksum };
-  static constexpr std::array kWays{Way::kMemcpy, Way::kChecksumThenStream,
-                                    Way::kStreamThenChecksum};
+  struct Way {
+    bool stream_first;
+    bool stream_second;
+    bool checksum_last;
+  };
 
   explicit Floor(const std::string& ram_folder)
       : first_(Must(RingFile::Open(ram_folder, Uuid::Random(), kDefaultLogSize))),
         second_(Must(RingFile::Open(ram_folder, Uuid::Random(), kDefaultLogSize))) {}
 
   Duration Time(Way way, ConstBytes payload) {
-    offset_ = AlignUp(offset_ + 1, payload.size()) % kDefaultLogSize;
+    // Spaced as records are, with a header's room between them: alignment changes the cost.
+    const uint64_t stride = kCacheLine + payload.size();
+    offset_ = offset_ + 2 * stride > kDefaultLogSize ? 0 : offset_ + stride;
     std::byte* first = &first_.bytes()[offset_];
     std::byte* second = &second_.bytes()[offset_];
     const Instant start = Now();
-    if (way == Way::kMemcpy) {
-      checksum_ = Crc32c(payload);
-      std::memcpy(first, payload.data(), payload.size());
-      std::memcpy(second, payload.data(), payload.size());
-    } else {
-      if (way == Way::kChecksumThenStream) checksum_ = Crc32c(payload);
-      StreamCopy(first, payload);
-      StreamCopy(second, payload);
-      if (way == Way::kStreamThenChecksum) checksum_ = Crc32c(payload);
-    }
+    if (!way.checksum_last) checksum_ = Crc32c(payload);
+    Copy(way.stream_first, first, payload);
+    Copy(way.stream_second, second, payload);
+    if (way.checksum_last) checksum_ = Crc32c(payload);
     return NowThatAllIsStored() - start;
   }
 
  private:
+  static void Copy(bool stream, std::byte* to, ConstBytes from) {
+    if (stream) return StreamCopy(to, from);
+    std::memcpy(to, from.data(), from.size());
+  }
+
   RingFile first_;
   RingFile second_;
   uint64_t offset_ = 0;
@@ -110,7 +113,7 @@ void WarmUp(HeadPair& pair, Floor& floor) {
   const AlignedBuffer payload(64 * kKiB);
   Writer writer(pair, payload.bytes());
   for (uint64_t done = 0; done < kDefaultLogSize; done += payload.bytes().size()) {
-    floor.Time(Floor::Way::kMemcpy, payload.bytes());
+    floor.Time({}, payload.bytes());
     writer.Time();
     pair.Turn();
   }
@@ -130,7 +133,8 @@ void Compare(HeadPair& pair, Floor& floor, size_t size) {
 
   Samples clock;
   Samples engine;
-  std::array<Samples, Floor::kWays.size()> floors;
+  std::array<std::array<Samples, 2>, 3>
+      floors;  // By streaming copies, and by the checksum's place.
   const LogStatus before = pair.master().Status().log;
   for (int round = 0; round < kRounds; ++round) {
     // No disk keeps up with this, and a full log would only measure the disk.
@@ -139,8 +143,11 @@ void Compare(HeadPair& pair, Floor& floor, size_t size) {
       return log.ram_only_bytes == 0 && log.used_bytes < kDefaultLogSize / 4 * 3;
     });
     burst(clock, TimeNothing);
-    for (size_t i = 0; i < floors.size(); ++i) {
-      burst(floors[i], [&] { return floor.Time(Floor::kWays[i], payload.bytes()); });
+    for (size_t streams = 0; streams < floors.size(); ++streams) {
+      for (const bool last : {false, true}) {
+        const Floor::Way way{streams > 1, streams > 0, last};
+        burst(floors[streams][last ? 1 : 0], [&] { return floor.Time(way, payload.bytes()); });
+      }
     }
     burst(engine, [&] { return writer.Time(); });
   }
@@ -151,16 +158,19 @@ void Compare(HeadPair& pair, Floor& floor, size_t size) {
   const auto net = [&](Samples& samples, size_t percent) {
     return samples.Percentile(percent) - clock.Median();
   };
-  Samples& streaming = floors[1].Median() < floors[2].Median() ? floors[1] : floors[2];
   const auto row = [&](std::string_view name, Samples& samples) {
     fmt::print("  {:<18}{:>8.0f} ns{:>10.0f} ns\n", name, net(samples, 50), net(samples, 99));
   };
   fmt::print("{:<20}{:>11}{:>13}\n", fmt::format("{} B, over shm", size), "median", "99th");
-  row("floor, memcpy", floors[0]);
-  row("floor, streaming", streaming);
+  constexpr std::array kNames{"floor, memcpy", "floor, one of each", "floor, streaming"};
+  double best = std::numeric_limits<double>::infinity();
+  for (size_t streams = 0; streams < floors.size(); ++streams) {
+    Samples& faster = *std::ranges::min_element(floors[streams], {}, &Samples::Median);
+    row(kNames[streams], faster);
+    best = std::min(best, net(faster, 50));
+  }
   row("engine", engine);
-  fmt::print("  engine / best floor: {:.2f}\n",
-             net(engine, 50) / std::min(net(floors[0], 50), net(streaming, 50)));
+  fmt::print("  engine / best floor: {:.2f}\n", net(engine, 50) / best);
   fmt::print("  {} of {} writes acknowledged from RAM, with {} allocations in all\n\n", from_ram,
              engine.size(), writer.allocations());
 }
