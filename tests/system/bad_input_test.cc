@@ -60,7 +60,7 @@ class BadInputTest : public testing::Test {
     return refused;
   }
 
-  std::string BlankDisk(const std::string& name, uint64_t size = 24 * kMiB) {
+  std::string BlankDisk(const std::string& name, uint64_t size = 32 * kMiB) {
     std::string path = cluster_.Scratch(name);
     WriteFile(path, "");
     std::filesystem::resize_file(path, size);
@@ -99,11 +99,12 @@ TEST_F(BadInputTest, ForceDoesNotOverwriteAMappedPoolOrAMountedDevice) {
   const std::string image = BlankDisk("image");
   const std::string folder = cluster_.Scratch("mounted");
   ASSERT_TRUE(Succeeded(RunProgram({"/sbin/mkfs.ext4", "-q", image})));
-  const Exit mount = RunProgram({"mount", "--mkdir", "-o", "loop,ro", image, folder});
+  const Exit mount = RunProgram({"mount", "--mkdir", "-o", "loop", image, folder});
   if (!mount) GTEST_SKIP() << "this host cannot mount a loop device: " << mount;
   const std::string device = RunProgram({"findmnt", "-no", "SOURCE", folder}).out;
+  ASSERT_TRUE(Succeeded(RunProgram({"mount", "-o", "remount,ro", folder})));
   for (const std::string& disk : {device.substr(0, device.size() - 1), image}) {
-    EXPECT_TRUE(RefusedUntouched("a", {"store", "create", "db", disk, "--force"}, {disk, "in use"},
+    EXPECT_TRUE(RefusedUntouched("a", {"store", "create", "db", disk, "--force"}, {disk, "mount"},
                                  {image}));
   }
   EXPECT_TRUE(Succeeded(RunProgram({"umount", folder})));

@@ -132,7 +132,7 @@ TEST_F(TakeoverTest, AFenceCommandThatIsMissingMeansNoTakeover) {
 TEST_F(TakeoverTest, WithoutAFenceCommandOnlyADeadMasterIsReplaced) {
   ASSERT_TRUE(cluster_.Up());
   GiveBTheFence("");
-  ExpectNoTakeoverOfAFrozenMaster("fence_command");
+  ExpectNoTakeoverOfAFrozenMaster("no fence command");
   const std::string master = cluster_.Status("a").master;
   cluster_.Kill({master});
   EXPECT_TRUE(cluster_.AwaitMaster(Other(master)));
@@ -196,7 +196,7 @@ TEST_F(TakeoverTest, SwitchoversInQuickSuccessionLoseNothing) {
 }
 
 TEST_F(TakeoverTest, ACleanStopHandsOverAndLeavesNothingInRamAlone) {
-  ASSERT_TRUE(cluster_.Up({"--set", "takeover_timeout=5min"}));
+  ASSERT_TRUE(cluster_.Up());
   Load load(cluster_.Urls());
   ASSERT_TRUE(Ok(load.AwaitWrites(500)));
   cluster_.Stop("a");

@@ -109,6 +109,8 @@ AssertionResult Cluster::AddPool(const std::string& pool, const std::string& mas
   if (exit) exit = Brmr(master, {"store", "create", pool, store});
   if (exit) exit = Brmr(Other(master), {"store", "add", pool, store});
   if (exit) exit = Brmr(master, {"map", pool});
+  if (exit) exit = Brmr(master, {"wait", pool, "--timeout", "60s"});
+  if (exit) exit = Brmr(master, {"switchover", pool, "--to", master});
   return exit ? AwaitProtection(pool) : Succeeded(exit);
 }
 
