@@ -103,6 +103,8 @@ TEST_F(BadInputTest, ForceDoesNotOverwriteAMappedPoolOrAMountedDevice) {
   if (!mount) GTEST_SKIP() << "this host cannot mount a loop device: " << mount;
   const std::string device = RunProgram({"findmnt", "-no", "SOURCE", folder}).out;
   ASSERT_TRUE(Succeeded(RunProgram({"mount", "-o", "remount,ro", folder})));
+  cluster_.Stop("a");  // A node sees the mounts that there were when it started.
+  cluster_.Start("a");
   for (const std::string& disk : {device.substr(0, device.size() - 1), image}) {
     EXPECT_TRUE(RefusedUntouched("a", {"store", "create", "db", disk, "--force"}, {disk, "mount"},
                                  {image}));
