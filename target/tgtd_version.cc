@@ -48,8 +48,7 @@ Result<> CheckTgtdVersion() {
   if (*version == BRMR_TGT_VERSION) return {};
   return Fail(
       "this is tgtd {0}, but bs_brmr.so was built for {1}. Install tgt {1}, or rebuild brmr "
-      "against "
-      "the source of tgt {0}",
+      "against the source of tgt {0}",
       *version, BRMR_TGT_VERSION);
 }
 

@@ -13,6 +13,10 @@
 namespace brmr {
 namespace {
 
+// liburing unmaps a ring with a raw system call. This tells ThreadSanitizer, which cannot see that,
+// that a later ring at the same address is other memory.
+std::atomic<unsigned> ring_turnover = 0;
+
 // The store is not a registered file on purpose. The kernel then holds it only while an operation
 // is in flight, and a killed process's lock goes with its last write, not with the ring's cleanup.
 class UringServer : Pinned {
@@ -23,9 +27,11 @@ class UringServer : Pinned {
       free_.push_back(&slots_[i]);
     }
     open_ = io_uring_queue_init(depth + 1, &ring_, 0) == 0;
+    ++ring_turnover;
   }
 
   ~UringServer() {
+    ++ring_turnover;
     if (open_) io_uring_queue_exit(&ring_);
   }
 
