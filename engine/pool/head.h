@@ -29,6 +29,7 @@ struct HeadParts {
   Clock& clock;
   Disk& disk;
   Arbiter& arbiter;
+  ArbiterKind arbiter_kind;
   RingMemory ring;
   rdma::Region& region;  // The ring, registered.
   // Opens a channel that ends in the other head's Accept.

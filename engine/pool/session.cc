@@ -1,5 +1,7 @@
 #include "engine/pool/session.h"
 
+#include <algorithm>
+
 namespace brmr {
 namespace {
 
@@ -30,6 +32,9 @@ void Session::Accept(std::unique_ptr<rdma::Channel> channel) {
 void Session::Drop(std::string why) {
   why_lost_ = std::move(why);
   channel_.reset();
+  // The other head is often just starting, so the first attempts come quickly.
+  redial_ = std::clamp(redial_ * 2, timeouts_.beat() / 32, timeouts_.beat());
+  tick_.Start(redial_);
   if (heard_.empty()) return;
   heard_.clear();
   lost_at_ = clock_.Now();
@@ -38,8 +43,8 @@ void Session::Drop(std::string why) {
 }
 
 void Session::Close() {
-  tick_.Stop();
   Drop("this node has stopped");
+  tick_.Stop();
 }
 
 void Session::Publish(pair::State state) {
@@ -93,6 +98,7 @@ void Session::OnState(const pair::State& state, std::string_view bytes) {
         state.oldest_protocol(), state.newest_protocol(), kOldestProtocol, kNewestProtocol));
   }
   if (bytes == heard_) return;
+  redial_ = Duration::zero();
   heard_ = bytes;
   other_ = state;
   handlers_.on_change();

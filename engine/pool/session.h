@@ -59,6 +59,7 @@ class Session : Pinned {
   std::string heard_;
   pair::State other_;
   std::string why_lost_ = "it has not been heard from";
+  Duration redial_{};
   Timer tick_;
 };
 

@@ -93,6 +93,10 @@ Task<Result<Cursor>> Tenure::Recover(const Superblock& known) {
 
 Result<> Tenure::CheckMayRecover(const Superblock& found) const {
   if (!found.mapped && !map_) return Fail("the pool has been unmapped");
+  // Arbiters of two kinds know nothing of each other.
+  if ((found.mapped ? found.arbiter : map_->arbiter) != setting_.parts.arbiter_kind) {
+    return Fail("the pool was mapped with another arbiter than this head has");
+  }
   if (CanRecover(found, setting_.parts.ring.id)) return {};
   if (!map_ || !map_->accept_data_loss) return Fail("{}", DescribeLostRing(found, setting_.self));
   LOG(WARNING) << found.pool_name << ": going on without the writes that were only in RAM";

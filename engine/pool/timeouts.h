@@ -1,5 +1,7 @@
 #pragma once
 
+#include <algorithm>
+
 #include "base/clock.h"
 
 namespace brmr {
@@ -12,7 +14,9 @@ struct Timeouts {
   Duration disk = std::chrono::seconds(10);
 
   // Between beats on the disk, and between heartbeats on the link.
-  [[nodiscard]] Duration beat() const { return takeover / 8; }
+  [[nodiscard]] Duration beat() const {
+    return std::min({takeover, disk, Duration(std::chrono::seconds(2))}) / 8;
+  }
   // How long a command, or a request, waits for some head to serve.
   [[nodiscard]] Duration hold() const { return takeover * 5; }
 };

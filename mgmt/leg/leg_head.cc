@@ -52,6 +52,7 @@ Result<> LegHead::Start(const HeadResources& resources) {
       .clock = parts_.loop,
       .disk = arbiter_->disk(),
       .arbiter = *arbiter_,
+      .arbiter_kind = resources.arbiter,
       .ring = {resources.ring.bytes(), resources.ring.id()},
       .region = *resources.region,
       .connect = [this, other = options.other_node,

@@ -69,6 +69,7 @@ void HeadPair::Start(NodeId id, const Options& options, const Superblock& superb
   node.head = Head::Start({.clock = loop_,
                            .disk = node.arbiter->disk(),
                            .arbiter = *node.arbiter,
+                           .arbiter_kind = ArbiterKind::kLock,
                            .ring = {ring.bytes(), ring.id()},
                            .region = *node.region,
                            .connect = [&node, other] { return node.transport->Connect(other, ""); },

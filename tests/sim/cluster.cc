@@ -118,6 +118,7 @@ void Cluster::Start(size_t node) {
   run.head = Head::Start({.clock = *run.process,
                           .disk = *run.disk,
                           .arbiter = *run.arbiter,
+                          .arbiter_kind = shelf.arbiter,
                           .ring = {self.ring.bytes(), self.ring_id},
                           .region = *run.region,
                           .connect = [this, node] { return network.Connect(node); },

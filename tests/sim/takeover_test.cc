@@ -128,6 +128,17 @@ TEST(TakeoverTest, AMasterThatStopsHandsOverFirst) {
   EXPECT_EQ(pool.Read(1, 0, 512), Filled(512, 1));
 }
 
+TEST(TakeoverTest, AHeadWithAnotherKindOfArbiterDoesNotServe) {
+  Pool pool({.arbiter = ArbiterKind::kCommand});
+  pool.Crash(0);
+  pool.Crash(1);
+  pool.shelf.arbiter = ArbiterKind::kLock;
+  pool.Start(1);
+  pool.RunFor(1s);
+  EXPECT_THAT(pool.Status(1).reason, HasSubstr("another arbiter"));
+  EXPECT_EQ(pool.Master(), std::nullopt);
+}
+
 TEST(TakeoverTest, CommandsThatArriveDuringATakeoverWaitForIt) {
   Pool pool;
   pool.Crash(0);
