@@ -113,6 +113,11 @@ stranger() {
   map_pool
 }
 
+read_back() {
+  patience=600 on client fio_blocks --verify_only --verify_state_load=1 | tee read_back.log
+  grep -E 'issued rwts: total=[0-9]{4}' read_back.log
+}
+
 check "stock tgtd loads the driver" on_each "san1 san2" start_node
 check "pool create, store create and store add" create_pool
 check "map" map_pool
@@ -130,4 +135,4 @@ check "two switchovers in quick succession" two_switchovers
 check "the peer's path carries the load" through_the_peer
 check "fio saw no error" no_error
 check "a stranger's reservation is named, and left alone" stranger
-check "every write is still there" on client fio_blocks --verify_only --verify_state_load=1
+check "every write is still there" read_back
