@@ -95,11 +95,13 @@ class CommandLine {
       }
       return true;
     };
-    return app.add_option(name, CLI::callback_t(take), help)->type_name(type);
+    return app.add_option(name, CLI::callback_t(take), help)->option_text(type + " ");
   }
 
   static CLI::Option* Flag(CLI::App& app, Text name, Text help, std::function<void()> set) {
-    return app.add_flag_callback(name, std::move(set), help)->disable_flag_override();
+    return app.add_flag_callback(name, std::move(set), help)
+        ->disable_flag_override()
+        ->option_text(" ");
   }
 
   static CLI::Option* Repeatable(CLI::Option* option) {
@@ -172,10 +174,12 @@ class CommandLine {
                     ->needs(user));
     Flag(command, "--no-chap", "Stop requiring CHAP", chap)->excludes(user);
 
-    Value(command, "--durability", "", "Acknowledge from the peer's RAM, or only from the journal",
-          Word, [this](Text word) { SettingsOf(request_).set_durability(word); })
+    Value(command, "--durability", "ram|disk",
+          "Acknowledge from the peer's RAM, or only from the journal", Word,
+          [this](Text word) { SettingsOf(request_).set_durability(word); })
         ->check(CLI::IsMember({"ram", "disk"}, CLI::ignore_case));
-    Value(command, "--target", "", "Who makes the target and LUN: map, or you with tgtadm", Word,
+    Value(command, "--target", "auto|manual",
+          "Who makes the target and LUN: map, or you with tgtadm", Word,
           [this](Text word) { SettingsOf(request_).set_manual_target(word == "manual"); })
         ->check(CLI::IsMember({"auto", "manual"}, CLI::ignore_case));
   }
@@ -183,8 +187,8 @@ class CommandLine {
   void AddPoolCommands(CLI::App& pool) {
     CLI::App& create =
         Command(pool, "create", "Define a pool on all of its nodes", &Request::mutable_pool_create);
-    Repeatable(Value(create, "--nodes", "NODE,...", "Its nodes, as the config file names them",
-                     PlainText,
+    Repeatable(Value(create, "--nodes", "NODE,...",
+                     "Required: its nodes, as the config file names them", PlainText,
                      [this](Text node) { request_.mutable_pool_create()->add_nodes(node); }))
         ->required();
     Value(create, "--layout", "LAYOUT", "How its legs hold the data (default: shared)", Word,

@@ -36,7 +36,14 @@ void BecomeRoot() {
   std::ofstream("/proc/self/gid_map") << "0 " << group << " 1";
 }
 
-// Returns in a child. The parent reaps whatever ends, and exits as that child does.
+bool Crashed(int status) {
+  const int signal = WIFSIGNALED(status) ? WTERMSIG(status) : 0;
+  return signal == SIGSEGV || signal == SIGABRT || signal == SIGBUS || signal == SIGILL ||
+         signal == SIGFPE;
+}
+
+// Returns in a child. The parent reaps whatever ends, and exits as that child does, or with a
+// failure if an orphan has crashed. Every node is an orphan.
 void ContinueInChild() {
   const pid_t child = fork();
   Require(child >= 0, "fork");
@@ -45,8 +52,13 @@ void ContinueInChild() {
     return;
   }
   int status = 0;
-  while (wait(&status) != child) {
+  bool crash = false;
+  for (pid_t ended = wait(&status); ended != child; ended = wait(&status)) {
+    if (!Crashed(status)) continue;
+    fmt::print(stderr, "process {} crashed with signal {}\n", ended, WTERMSIG(status));
+    crash = true;
   }
+  if (crash) _exit(1);
   _exit(WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status));
 }
 
