@@ -32,6 +32,7 @@ class Forwarder : Pinned {
   void Settle() { in_doubt_.CompleteAll(Outcome::kRetry); }
 
   void CancelAll();
+  [[nodiscard]] bool idle() const { return sent_.empty() && in_doubt_.empty(); }
 
  private:
   struct Sent {

@@ -136,6 +136,11 @@ Task<Result<>> SharedHead::DoStop() {
   stepping_down_ = true;
   changed_.Notify();
   while (life_.running()) co_await changed_.Wait();
+  // A write that is failed while it is on its way could land on top of the initiator's next one.
+  const Instant deadline = parts_.clock.Now() + timeouts_.hold();
+  while (!router_.FinishForwarding() && parts_.clock.Now() < deadline) {
+    co_await Sleep(parts_.clock, std::chrono::milliseconds(1));
+  }
   co_await watch_.Close();
   session_.Close();
   std::ignore = loan_.Revoke();

@@ -54,7 +54,7 @@ void Router::Dispatch() {
   while (!waiting_.empty()) {
     if (log_ != nullptr) {
       log_->Submit(waiting_.Pop());
-    } else if (OtherServes() && forwarder_.HasRoom(waiting_.front())) {
+    } else if (may_forward_ && OtherServes() && forwarder_.HasRoom(waiting_.front())) {
       forwarder_.Send(waiting_.Pop());
     } else {
       if (path_state() == PathState::kUnavailable) waiting_.CompleteAll(Outcome::kRetry);

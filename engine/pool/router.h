@@ -20,6 +20,12 @@ class Router : Pinned {
   // Those in the log are the log's to cancel.
   void CancelAll();
 
+  // Forwards no more. Returns whether all that was forwarded has ended.
+  [[nodiscard]] bool FinishForwarding() {
+    may_forward_ = false;
+    return forwarder_.idle();
+  }
+
   void OnForward(pair::Forward& forward) { server_.OnForward(forward, log_); }
   void OnReply(const pair::Reply& reply) { forwarder_.OnReply(reply); }
   void OnSessionLost();
@@ -35,6 +41,7 @@ class Router : Pinned {
   Timeouts timeouts_;
   Log* log_ = nullptr;
   bool unavailable_ = false;
+  bool may_forward_ = true;
   std::optional<Instant> unserved_since_;
   CommandQueue waiting_;
   Forwarder forwarder_;

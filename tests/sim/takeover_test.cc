@@ -139,6 +139,15 @@ TEST(TakeoverTest, AHeadWithAnotherKindOfArbiterDoesNotServe) {
   EXPECT_EQ(pool.Master(), std::nullopt);
 }
 
+TEST(TakeoverTest, APeerThatStopsWaitsForTheWritesThatItHasForwarded) {
+  Pool pool;
+  pool.network.cut_from[1] = true;
+  pool.After(100ms, [&] { pool.network.cut_from = {}; });
+  const Pool::Pending write = pool.BeginWrite(1, 0, Filled(512, 1));
+  ASSERT_TRUE(pool.Await([&](const Done& done) { pool.head(1)->Stop([done] { done({}); }); }));
+  EXPECT_EQ(*write, Outcome::kDone);
+}
+
 TEST(TakeoverTest, CommandsThatArriveDuringATakeoverWaitForIt) {
   Pool pool;
   pool.Crash(0);
