@@ -86,8 +86,7 @@ Said Unmap(PoolSession& session, const control::Unmap& request) {
     }
     return Fail(
         "its LUNs are withdrawn, but its log is not drained yet: {}\nUntil `brmr status {}` shows "
-        "it "
-        "unmapped, acknowledged writes may be only in RAM: do not restart the hosts",
+        "it unmapped, acknowledged writes may be only in RAM: do not restart the hosts",
         cleared.error().message, session.name());
   }
   session.Settle();

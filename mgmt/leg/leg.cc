@@ -7,6 +7,7 @@ namespace brmr {
 namespace {
 
 constexpr Duration kTendInterval = std::chrono::seconds(2);
+constexpr Duration kTroubleInterval = std::chrono::seconds(10);
 constexpr size_t kMaxTasks = 16;
 
 // As this head sees it, with no word from the other.
@@ -115,14 +116,14 @@ void Leg::Publish() {
 }
 
 void Leg::OnHeadChange() {
-  RecordEvents();
+  RecordEvents(/*head_changed=*/true);
   const std::optional<HeadStatus> head = head_.Status();
   const bool connected = head && head->peer_connected;
   if (!std::exchange(peer_connected_, connected) && connected) parts_.spread(*record_.definition);
   if (head && head->role == Role::kUnmapped) TendSoon();
 }
 
-void Leg::RecordEvents() {
+void Leg::RecordEvents(bool head_changed) {
   if (!record_.superblock) return;
   const LegFacts facts = Facts();
   const auto note = [&](const std::string& kind, const std::string& value,
@@ -138,6 +139,13 @@ void Leg::RecordEvents() {
   const std::string protection = Protection(facts.head);
   note("protection", protection, "protection is now " + protection);
   const std::string trouble = facts.Trouble();
+  // A head gives a reason for each step of joining. One that lasts is caught by the next tick.
+  if (head_changed && !trouble.empty() && facts.head && !facts.head->blocked) return;
+  // A link that keeps failing may do so in different words each time.
+  const Instant now = parts_.loop.Now();
+  const std::string& last = last_events_["trouble"];
+  if (trouble == last || (!trouble.empty() && !last.empty() && now < next_trouble_)) return;
+  next_trouble_ = now + kTroubleInterval;
   note("trouble", trouble, trouble.empty() ? "the trouble is over" : trouble);
 }
 

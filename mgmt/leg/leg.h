@@ -45,7 +45,7 @@ class Leg : Pinned {
   void TendSoon();
   void Publish();
   void OnHeadChange();
-  void RecordEvents();
+  void RecordEvents(bool head_changed = false);
 
   const NodeParts& parts_;
   PoolRecord record_;
@@ -57,6 +57,7 @@ class Leg : Pinned {
   std::weak_ptr<void> hold_;
   std::optional<Instant> tending_since_;
   std::map<std::string, std::string> last_events_;  // By kind.
+  Instant next_trouble_;
 
   LegHead head_;
   LegKeeper keeper_;  // The thread's own.

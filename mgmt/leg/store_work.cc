@@ -32,16 +32,14 @@ Result<> CheckMayOverwrite(const Definition& pool, const StoreFile& file, bool f
   if (found && found->superblock.mapped) {
     return Fail(
         "{0} is in use: it is the store of pool {1}, which is mapped. Unmap that pool first. If "
-        "its "
-        "nodes are gone for good, zero the first {2} of {0}",
+        "its nodes are gone for good, zero the first {2} of {0}",
         path, Quoted(found->superblock.pool_name), FormatSize(kHeaderArea));
   }
   if (force) return {};
   if (found && found->superblock.pool_uuid == pool.uuid) {
     return Fail(
         "{0} already holds a store of this pool. To attach it: brmr store add {1} {0}. To erase "
-        "it, "
-        "add --force",
+        "it, add --force",
         path, pool.name);
   }
   return CheckBlank(file);
@@ -56,14 +54,15 @@ Result<Superblock> Format(const Definition& pool, StoreFile& file, const StoreSi
     if (auto grown = file.Grow(geometry->StoreSize()); !grown) return Fail(grown);
   }
   if (auto fits = CheckFits(file, *geometry); !fits) return Fail(fits);
-  const Superblock superblock{.pool_name = pool.name,
-                              .pool_uuid = pool.uuid,
-                              .store_uuid = Uuid::Random(),
-                              .layout = pool.layout,
-                              .nodes = pool.nodes,
-                              .geometry = *geometry,
-                              .durability = pool.durability};
-  return file.Format(superblock).map([&] { return superblock; });
+  Superblock superblock{.pool_name = pool.name,
+                        .pool_uuid = pool.uuid,
+                        .store_uuid = Uuid::Random(),
+                        .layout = pool.layout,
+                        .nodes = pool.nodes,
+                        .geometry = *geometry,
+                        .durability = pool.durability};
+  if (auto formatted = file.Format(superblock); !formatted) return Fail(formatted);
+  return superblock;
 }
 
 Result<Superblock> MakeStoreFile(const Definition& pool, const std::string& path,

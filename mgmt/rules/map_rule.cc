@@ -60,8 +60,7 @@ Result<> CheckNoneBlank(const Definition& pool, const Legs& present) {
                                   [](const LegFacts* leg) { return !StoreOf(leg).checked; });
   return Fail(
       "{0}'s store is blank, and has missed the pool's writes{1}\nNothing was changed. To point "
-      "{0} "
-      "at the pool's disk, run there: brmr store replace {2} DEVICE",
+      "{0} at the pool's disk, run there: brmr store replace {2} DEVICE",
       (*blank)->node, StoreTable(present, history), pool.name);
 }
 
@@ -80,8 +79,7 @@ Result<> CheckOneStore(const Definition& pool, const Legs& present) {
       }};
   const std::string mend = fmt::format(
       "Nothing was changed. The legs of a shared pool attach one disk. To give {0} the disk of "
-      "{1}, "
-      "run on {0}: brmr store replace {2} DEVICE",
+      "{1}, run on {0}: brmr store replace {2} DEVICE",
       present.back()->node, present.front()->node, pool.name);
 
   std::string differences;
@@ -130,8 +128,7 @@ Result<const LegFacts*> ChooseMaster(const Definition& pool, const Superblock& s
     return Fail(
         "acknowledged writes may be only in the ring of {0}, which is needed{1}\nNothing was "
         "changed. Bring {0} back without restarting its host. If its RAM is lost for good: brmr "
-        "map "
-        "{2} --accept-data-loss --force",
+        "map {2} --accept-data-loss --force",
         needed.front()->node, TroubleTable(needed), pool.name);
   }
   return candidates.front();
@@ -161,8 +158,7 @@ Result<MapPlan> PlanMap(const Definition& pool, std::span<const LegFacts> legs, 
   }
   const std::string attach = fmt::format(
       "Nothing was changed. Every node must be running, with a store: `brmr store create {0} "
-      "DEVICE` "
-      "on one node, then `brmr store add {0} DEVICE` on the other",
+      "DEVICE` on one node, then `brmr store add {0} DEVICE` on the other",
       pool.name);
   if (present.empty()) return Fail("no leg can read a store{}\n{}", TroubleTable(missing), attach);
   if (auto same = CheckNoneBlank(pool, present); !same) return Fail(same);

@@ -124,13 +124,16 @@ void AddNotes(const Definition& pool, std::span<const LegFacts> legs, control::P
     status.add_notes(fmt::format(
         "every write waits for the disk. To rely on RAM again: brmr drain {} --undo", pool.name));
   }
-  for (const LegFacts& leg : legs) {
-    if (!leg.withdrawn) continue;
-    status.add_notes(leg.unmapping
-                         ? fmt::format("{} is draining the log for an unmap", leg.node)
-                         : fmt::format("an unmap that has not finished took the LUN off {0}. To "
-                                       "finish it: brmr unmap {1}. To undo it: brmr map {1}",
-                                       leg.node, pool.name));
+  const auto draining = std::ranges::find_if(legs, &LegFacts::unmapping);
+  const auto withdrawn = std::ranges::find_if(legs, &LegFacts::withdrawn);
+  if (draining != legs.end()) {
+    status.add_notes(fmt::format("the LUNs are withdrawn, and {} is draining the log for an unmap",
+                                 draining->node));
+  } else if (withdrawn != legs.end()) {
+    status.add_notes(
+        fmt::format("an unmap that did not finish took the LUN off {0}. To finish it: brmr unmap "
+                    "{1}. To undo it: brmr map {1}",
+                    withdrawn->node, pool.name));
   }
 }
 

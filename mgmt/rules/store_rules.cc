@@ -55,8 +55,7 @@ Result<> CheckIsThePoolsDisk(const Definition& pool, const LegFacts& self, const
     if (!holds_other_data(leg)) continue;
     return Fail(
         "{} is {}, and a shared pool has no other copy to fill it from{}\nName the pool's own "
-        "disk. "
-        "To start again with an empty pool: brmr store create {} {} --force",
+        "disk. To start again with an empty pool: brmr store create {} {} --force",
         path, store.checked ? "not the pool's disk" : "blank",
         Table({{leg->node, Printable(leg->record.path),
                 "store UUID " + leg->record.superblock->store_uuid.ToString()},
