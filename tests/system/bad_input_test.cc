@@ -8,6 +8,7 @@
 
 #include "base/crc32c.h"
 #include "engine/store/superblock.h"
+#include "mgmt/text.h"
 #include "tests/system/harness/cluster.h"
 
 namespace brmr::test {
@@ -101,13 +102,14 @@ TEST_F(BadInputTest, ForceDoesNotOverwriteAMappedPoolOrAMountedDevice) {
   ASSERT_TRUE(Succeeded(RunProgram({"/sbin/mkfs.ext4", "-q", image})));
   const Exit mount = RunProgram({"mount", "--mkdir", "-o", "loop", image, folder});
   if (!mount) GTEST_SKIP() << "this host cannot mount a loop device: " << mount;
-  const std::string device = RunProgram({"findmnt", "-no", "SOURCE", folder}).out;
+  const std::string device(Trimmed(RunProgram({"findmnt", "-no", "SOURCE", folder}).out));
   ASSERT_TRUE(Succeeded(RunProgram({"mount", "-o", "remount,ro", folder})));
   cluster_.Stop("a");  // A node sees the mounts that there were when it started.
   cluster_.Start("a");
-  for (const std::string& disk : {device.substr(0, device.size() - 1), image}) {
-    EXPECT_TRUE(RefusedUntouched("a", {"store", "create", "db", disk, "--force"}, {disk, "mount"},
-                                 {image}));
+  for (const auto& [disk, cause] :
+       {std::pair(device, "is mounted on"), std::pair(image, "in use")}) {
+    EXPECT_TRUE(
+        RefusedUntouched("a", {"store", "create", "db", disk, "--force"}, {disk, cause}, {image}));
   }
   EXPECT_TRUE(Succeeded(RunProgram({"umount", folder})));
 }

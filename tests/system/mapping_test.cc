@@ -60,7 +60,7 @@ TEST_F(MappingTest, UnmapRefusesWhileInitiatorsAreLoggedInAndKeepsTheData) {
 }
 
 TEST_F(MappingTest, RestartedNodesResumeWithoutAMap) {
-  ASSERT_TRUE(cluster_.Up({"--block-size", "4096"}));
+  ASSERT_TRUE(cluster_.Up({"--block-size", "4096", "--log-size", "8M"}));
   Load load(cluster_.Urls());
   ASSERT_TRUE(Ok(load.AwaitWrites(500)));
   ASSERT_TRUE(Succeeded(cluster_.Script("down")));
