@@ -156,8 +156,15 @@ TEST_P(HostDiskTest, CloseFinishesNothingAndLetsGoOfTheLock) {
 
 TEST_P(HostDiskTest, FinishMayDestroyTheDisk) {
   disk_ = Start(loop_, StoreFile::Access::kWrite, true);
-  SubmitWrites(32, kSector);
-  for (Op& op : ops_) op.then = [&] { disk_.reset(); };
+  // The memory of writes that were never waited for must outlive the test.
+  static const std::array<std::byte, kSector> kData{};
+  static const std::array<ConstBytes, 1> kPieces = {kData};
+  for (uint64_t i = 0; i < 32; ++i) {
+    Op& op = ops_.emplace_back(Kind::kWrite, i * kSector, kSector);
+    op.from = kPieces;
+    op.then = [&] { disk_.reset(); };
+    disk_->Submit(op);
+  }
   ASSERT_TRUE(RunUntil([&] { return LockIsFree(); }));
   EXPECT_EQ(std::ranges::count_if(ops_, [](const Op& op) { return op.result.has_value(); }), 1);
 }
