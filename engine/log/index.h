@@ -35,6 +35,12 @@ class Index {
   // Records come in the log's order, and those not yet retired fit in one lap.
   void Insert(const RecordHeader& record);
 
+  // Starts to fetch what the next Insert will touch, for a record that begins at `offset`.
+  void Prefetch(ByteOffset offset) const {
+    __builtin_prefetch(&chains_[ChainOf(offset)], 1);
+    __builtin_prefetch(&entries_[SlotOf(next_)], 1);
+  }
+
   // Forgets the records before `tail`.
   void Retire(Position tail);
 

@@ -99,9 +99,10 @@ void Log::Admit() {
   while (!waiting_for_room_.empty() &&
          MakeRoom(sizeof(RecordHeader) + waiting_for_room_.front().data.size())) {
     Command& write = waiting_for_room_.Pop();
+    index_.Prefetch(write.offset);
     const RecordHeader record = appender_.AppendWrite(write.offset, write.data);
-    index_.Insert(record);
     if (replica_) replica_->SendWarm(record, write.data);
+    index_.Insert(record);
     write.progress.mark = head().value;
     waiting_for_ack_.Push(write);
     if (head() - journal_.committed() >= journal_.full_group() ||

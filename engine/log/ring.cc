@@ -1,6 +1,7 @@
 #include "engine/log/ring.h"
 
 #include <algorithm>
+#include <cstring>
 
 #include "base/crc32c.h"
 
@@ -12,6 +13,12 @@ namespace {
 constexpr size_t kSlice = 16 * kKiB;
 
 uint32_t CopyAndChecksum(std::byte* to, ConstBytes from) {
+  // A short payload goes through the cache. The acknowledgement then need not wait for it to reach
+  // memory, and whoever sends or journals it next finds it warm.
+  if (from.size() <= kSlice) {
+    std::memcpy(to, from.data(), from.size());
+    return Crc32c(from);
+  }
   uint32_t crc = 0;
   for (size_t done = 0; done < from.size(); done += kSlice) {
     const ConstBytes slice = from.subspan(done, std::min(kSlice, from.size() - done));
@@ -48,7 +55,7 @@ void Appender::Finish(RecordHeader& header, uint32_t payload_crc) {
   header.sequence = head_.sequence;
   header.position = head_.position;
   header.crc = RecordChecksum(header, payload_crc);
-  StreamCopy(ring_.At(header.position, sizeof(header)).data(), BytesOf(header));
+  std::memcpy(ring_.At(header.position, sizeof(header)).data(), &header, sizeof(header));
   head_ = header.next();
 }
 
