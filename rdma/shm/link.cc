@@ -14,6 +14,14 @@ namespace {
 
 // The most that is copied or faulted in before the loop may do other work.
 constexpr uint64_t kBytesPerTurn = 4 * kMiB;
+// The most that is copied through the cache. A streaming copy has more bandwidth, but the fence
+// behind it waits for memory, which costs a short copy more than it saves.
+constexpr uint64_t kMaxCachedCopy = 16 * kKiB;
+
+void CopyTo(std::byte* to, ConstBytes from) {
+  if (from.size() > kMaxCachedCopy) return StreamCopy(to, from);
+  std::ranges::copy(from, to);
+}
 
 struct Unmap {
   size_t size;
@@ -23,8 +31,8 @@ using Mapping = std::unique_ptr<std::byte, Unmap>;
 
 Result<Mapping> MapRemote(const std::string& path, const ShmWelcome& welcome, size_t size) {
   constexpr std::string_view kMend =
-      "the shm transport needs both nodes on one host, as one user; if the file was deleted, "
-      "restart its node";
+      "the shm transport needs both nodes on one host, as one user; "
+      "if the file was deleted, restart its node";
   const Fd file(open(path.c_str(), O_RDWR | O_CLOEXEC));
   struct stat status {};
   if (!file || fstat(file.get(), &status) != 0) {
@@ -108,8 +116,8 @@ class ShmLink final : public BasicLink {
   void Copy(uint64_t offset, ConstBytes head, ConstBytes body) {
     std::byte* to = remote_.get() + offset;
     const bool copied = gate_->Pass([&] {
-      StreamCopy(to, head);
-      StreamCopy(to + head.size(), body);
+      CopyTo(to, head);
+      CopyTo(to + head.size(), body);
     });
     if (!copied) Break(kWindowGone);
   }
