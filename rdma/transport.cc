@@ -6,6 +6,7 @@
 #include "rdma/listener.h"
 #include "rdma/shm/shm.h"
 #include "rdma/tcp/tcp.h"
+#include "rdma/touch_pages.h"
 #include "rdma/verbs/verbs.h"
 
 namespace brmr::rdma {
@@ -26,6 +27,7 @@ class NodeTransport final : public Transport {
   }
 
   Result<std::unique_ptr<Region>> Register(const SharedMemory& memory) override {
+    TouchPages(memory.bytes);
     if (kind_ == TransportKind::kTcp) return NewTcpRegion(roster_, dialled_, memory.bytes);
     if (kind_ == TransportKind::kShm) return NewShmRegion(roster_, dialled_, memory);
     return verbs_->Register(memory.bytes);

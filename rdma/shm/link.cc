@@ -4,23 +4,26 @@
 #include <sys/stat.h>
 
 #include <algorithm>
+#include <cstring>
 #include <deque>
 
 #include "rdma/admission.h"
 #include "rdma/shm/shm.h"
+#include "rdma/touch_pages.h"
 
 namespace brmr::rdma {
 namespace {
 
 // The most that is copied or faulted in before the loop may do other work.
 constexpr uint64_t kBytesPerTurn = 4 * kMiB;
+constexpr uint64_t kPrefaultPerTurn = 512 * kKiB;
 // The most that is copied through the cache. A streaming copy has more bandwidth, but the fence
 // behind it waits for memory, which costs a short copy more than it saves.
 constexpr uint64_t kMaxCachedCopy = 16 * kKiB;
 
 void CopyTo(std::byte* to, ConstBytes from) {
   if (from.size() > kMaxCachedCopy) return StreamCopy(to, from);
-  std::ranges::copy(from, to);
+  if (!from.empty()) std::memcpy(to, from.data(), from.size());
 }
 
 struct Unmap {
@@ -104,10 +107,11 @@ class ShmLink final : public BasicLink {
 
   // So that no write pays for a page fault. A full tmpfs shows here, and not as SIGBUS.
   void Prefault() {
-    const uint64_t length = std::min(kBytesPerTurn, region_.size() - prefaulted_);
+    const uint64_t length = std::min(kPrefaultPerTurn, region_.size() - prefaulted_);
     if (madvise(remote_.get() + prefaulted_, length, MADV_POPULATE_WRITE) != 0 && errno != EINVAL) {
       return Break("its memory cannot be had; make room on the tmpfs that holds it");
     }
+    TouchPages({remote_.get() + prefaulted_, length});
     prefaulted_ += length;
     if (prefaulted_ < region_.size()) return next_turn_.Start({});
     ReportReady();

@@ -175,19 +175,19 @@ void Compare(HeadPair& pair, Floor& floor, size_t size) {
              engine.size(), writer.allocations());
 }
 
-}  // namespace
-}  // namespace brmr::bench
-
-int main(int argc, char** argv) {
-  using namespace brmr::bench;
+void Main(int argc, char** argv) {
   if (argc != 4) Abandon("usage: ack_bench NEW_STORE_FILE FOLDER_ON_TMPFS PORT");
   const std::string ram_folder = argv[2];
-  HeadPair pair(
-      {.store = argv[1],
-       .ram_folder = ram_folder,
-       .port = static_cast<uint16_t>(std::strtoul(argv[3], nullptr, 10)),
-       .geometry = Must(brmr::PlanGeometry(kPoolSize, kBlockSize, brmr::kDefaultLogSize))});
+  HeadPair pair({.store = argv[1],
+                 .ram_folder = ram_folder,
+                 .port = static_cast<uint16_t>(std::strtoul(argv[3], nullptr, 10)),
+                 .geometry = Must(PlanGeometry(kPoolSize, kBlockSize, kDefaultLogSize))});
   Floor floor(ram_folder + "/floor");
   WarmUp(pair, floor);
   for (const size_t size : {size_t{512}, size_t{4096}}) Compare(pair, floor, size);
 }
+
+}  // namespace
+}  // namespace brmr::bench
+
+int main(int argc, char** argv) { brmr::bench::Main(argc, argv); }

@@ -87,11 +87,7 @@ void Compare(std::vector<Lun>& luns, size_t depth) {
   fmt::print("\n");
 }
 
-}  // namespace
-}  // namespace brmr::bench
-
-int main(int argc, char** argv) {
-  using namespace brmr::bench;
+void Main(int argc, char** argv) {
   if (argc < 3 || argc % 2 == 0) {
     Abandon("usage: iscsi_bench NAME URL [NAME URL]...; it overwrites each LUN's first 256 MiB");
   }
@@ -99,3 +95,8 @@ int main(int argc, char** argv) {
   for (int i = 1; i < argc; i += 2) luns.emplace_back(argv[i], argv[i + 1]);
   for (const size_t depth : {size_t{1}, size_t{32}}) Compare(luns, depth);
 }
+
+}  // namespace
+}  // namespace brmr::bench
+
+int main(int argc, char** argv) { brmr::bench::Main(argc, argv); }

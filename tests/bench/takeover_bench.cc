@@ -9,9 +9,10 @@
 #include "tests/bench/samples.h"
 #include "tests/system/harness/initiator.h"
 
-int main(int argc, char** argv) {
-  using namespace brmr;
-  using namespace brmr::bench;
+namespace brmr::bench {
+namespace {
+
+void Main(int argc, char** argv) {
   using std::chrono::milliseconds;
   if (argc < 4) Abandon("usage: takeover_bench MASTER_URL OTHER_URL COMMAND...");
   const auto master = Must(test::Initiator::Login(argv[1]));
@@ -40,3 +41,8 @@ int main(int argc, char** argv) {
   finished = true;
   load.join();
 }
+
+}  // namespace
+}  // namespace brmr::bench
+
+int main(int argc, char** argv) { brmr::bench::Main(argc, argv); }
