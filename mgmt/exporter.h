@@ -66,6 +66,10 @@ class Exporter : Pinned {
   // sessions. Calls `done` once, perhaps before it returns, and soon whatever the disk does.
   virtual void Withdraw(const std::string& pool, bool force, Done done) = 0;
 
+  // Ends the commands and closes the connections of every initiator of the pool, before it returns.
+  // Nothing that they had sent is run any more. They may log in again.
+  virtual void DropSessions(const std::string& pool) = 0;
+
   // The volume's path_state or other_path_state has changed.
   virtual void OnPathChange(const std::string& pool) = 0;
 };

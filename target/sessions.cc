@@ -48,6 +48,7 @@ void CloseConnections(const target& owner) {
   const std::vector<iscsi_connection*> connections = ConnectionsOf(owner);
   for (iscsi_connection* connection : connections) conn_get(connection);
   for (iscsi_connection* connection : connections) {
+    connection->state = STATE_CLOSE;  // So that tgt frees a reply that comes later.
     if (connection->closed == 0) conn_close(connection);
   }
   for (iscsi_connection* connection : connections) conn_put(connection);

@@ -171,6 +171,16 @@ void TgtExporter::ContinueWithdrawal(const std::string& pool) {
   done({});
 }
 
+void TgtExporter::DropSessions(const std::string& pool) {
+  for (scsi_lu* lun : LunsOf(pool)) {
+    const char online = lun->attrs.online;
+    EndCommands(*lun);
+    CloseConnections(*lun->tgt);
+    EndCommands(*lun);  // Closing lets go of those that tgt had queued behind an ordered command.
+    lun->attrs.online = online;
+  }
+}
+
 void TgtExporter::OnPathChange(const std::string& pool) { AnnouncePathStates(pool); }
 
 void TgtExporter::RestoreSoon() {

@@ -17,6 +17,7 @@ class TgtExporter final : public Exporter {
   Result<> Export(const TargetSpec& spec) override;
   std::vector<std::string> Initiators(const std::string& pool) override;
   void Withdraw(const std::string& pool, bool force, Done done) override;
+  void DropSessions(const std::string& pool) override;
   void OnPathChange(const std::string& pool) override;
 
   // Soon puts back what someone else has deleted, as tgt-admin does with an idle target on reload.

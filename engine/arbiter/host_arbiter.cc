@@ -10,6 +10,7 @@
 #include "engine/arbiter/fence_arbiter.h"
 #include "engine/arbiter/reservation_arbiter.h"
 #include "engine/arbiter/scsi_path.h"
+#include "engine/arbiter/store_lock.h"
 
 namespace brmr {
 namespace {
@@ -74,6 +75,18 @@ std::unique_ptr<HostArbiter> MakeArbiter(Loop& loop, Disk& disk, ArbiterOptions 
   }
   return MakeReservationArbiter(loop, disk, options, PathLister(options.fd, options.path),
                                 kCheckInterval);
+}
+
+Result<> AwaitEarlierProcess(int fd, const std::string& path, NodeId self) {
+  StoreLock lock(fd, path, self);
+  const Result<bool> taken = lock.Take(std::chrono::seconds(1));
+  if (!taken) return Fail(taken);
+  if (!*taken) {
+    return Fail("a write of this node's last process to {} has not ended: check the disk's paths",
+                path);
+  }
+  lock.Drop();
+  return {};
 }
 
 Result<> ProbeReservations(int fd, const std::string& path) {

@@ -41,6 +41,11 @@ class HostArbiter : public Arbiter {
 [[nodiscard]] std::unique_ptr<HostArbiter> MakeArbiter(Loop& loop, Disk& disk,
                                                        ArbiterOptions options);
 
+// Waits a moment for the last writes of an earlier process of this node, and fails if one is still
+// in the kernel. Call it before a head starts: a standby tells the other head that it writes
+// nothing.
+[[nodiscard]] Result<> AwaitEarlierProcess(int fd, const std::string& path, NodeId self);
+
 // Whether ArbiterKind::kReservation works on the open store `fd`, which messages call `path`. The
 // error says why not. Changes nothing on the disk. Blocks, for some seconds if a disk path hangs.
 [[nodiscard]] Result<> ProbeReservations(int fd, const std::string& path);

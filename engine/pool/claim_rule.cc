@@ -39,7 +39,8 @@ std::optional<Claim> ChooseClaim(const StandbyFacts& facts, Timeouts timeouts) {
   if (facts.other && facts.other->holds_store) return AgainstLiveHolder(facts, timeouts);
   // Nobody can have taken the store from this head, so it is still this head's.
   const bool unchallenged = superblock.nodes.size() == 1 || !facts.can_fence;
-  if (unchallenged && superblock.master == facts.self) return Claim::kGranted;
+  const bool held_it_last = superblock.master == facts.self && !superblock.handed_over;
+  if (unchallenged && held_it_last) return Claim::kGranted;
   if (facts.other) return BesideStandby(facts, timeouts);
   if (facts.can_fence && facts.silence >= timeouts.takeover) return Claim::kByForce;
   return Claim::kIfFree;

@@ -20,7 +20,7 @@ struct StandbyFacts {
   const Superblock& superblock;
   NodeId self;
   RingId ring;
-  bool can_fence = false;
+  bool can_fence = false;      // The same for both heads.
   Duration silence{};          // Of the beat on the store.
   std::optional<Other> other;  // What the other head says, while it can be heard.
 };

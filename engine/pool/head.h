@@ -38,6 +38,10 @@ struct HeadParts {
   // The role, the path states or a reason changed. Called from a timer of its own, so it may call
   // anything on the head, or destroy one that has ended.
   std::function<void()> on_change;
+  // The head was away for so long that initiators may have sent their commands again by the other
+  // head, and newer ones after them. What they had sent here must never be submitted: close their
+  // connections before returning. It may call CancelAll, and nothing else.
+  std::function<void()> on_absence;
 };
 
 // A head is always in exactly one of these. docs/architecture.md draws the transitions.
@@ -83,7 +87,8 @@ struct MapOptions {
 // While the disk stalls a request may take any time: the caller sets its own deadline.
 class Head : public Volume {
  public:
-  // `superblock` is what the store held a moment ago.
+  // `superblock` is what the store held a moment ago. Unless the arbiter is a lock, no write of an
+  // earlier process of this node may be in flight.
   static std::unique_ptr<Head> Start(HeadParts parts, const Superblock& superblock, NodeId self,
                                      Timeouts timeouts);
 

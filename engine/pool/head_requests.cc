@@ -211,7 +211,9 @@ Task<Result<>> SharedHead::HandOver(std::optional<Duration> patience) {
       [&] { return tenure_->superblock().durable().tail.position >= end; }, timeouts_.takeover);
   Result<> step = co_await Quiesce(patience);
   if (!step) co_return step;
-  tenure_->superblock().Edit().master = other_id();
+  Superblock& superblock = tenure_->superblock().Edit();
+  superblock.master = other_id();
+  superblock.handed_over = true;
   step = co_await StepDown();
   co_return step;
 }

@@ -13,6 +13,7 @@ Router::Router(Clock& clock, Session& session, const Geometry& geometry, Timeout
 
 void Router::Steer(Log* log, bool worth_waiting) {
   log_ = log;
+  forwarding_ = OtherServes();
   if (log_ != nullptr || OtherServes()) {
     unserved_since_.reset();
     unavailable_ = false;
@@ -36,6 +37,7 @@ void Router::CancelAll() {
 }
 
 void Router::OnSessionLost() {
+  forwarding_ = false;
   server_.OnSessionLost();
   forwarder_.OnSessionLost();
 }
@@ -54,7 +56,8 @@ void Router::Dispatch() {
   while (!waiting_.empty()) {
     if (log_ != nullptr) {
       log_->Submit(waiting_.Pop());
-    } else if (may_forward_ && OtherServes() && forwarder_.HasRoom(waiting_.front())) {
+    } else if (forwarding_ && !finishing_ && OtherServes() &&
+               forwarder_.HasRoom(waiting_.front())) {
       forwarder_.Send(waiting_.Pop());
     } else {
       if (path_state() == PathState::kUnavailable) waiting_.CompleteAll(Outcome::kRetry);

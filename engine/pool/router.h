@@ -22,7 +22,7 @@ class Router : Pinned {
 
   // Forwards no more. Returns whether all that was forwarded has ended.
   [[nodiscard]] bool FinishForwarding() {
-    may_forward_ = false;
+    finishing_ = true;
     return forwarder_.idle();
   }
 
@@ -41,7 +41,8 @@ class Router : Pinned {
   Timeouts timeouts_;
   Log* log_ = nullptr;
   bool unavailable_ = false;
-  bool may_forward_ = true;
+  bool forwarding_ = false;  // Begins in Steer, never with a message from the other head.
+  bool finishing_ = false;
   std::optional<Instant> unserved_since_;
   CommandQueue waiting_;
   Forwarder forwarder_;

@@ -16,6 +16,7 @@ Session::Session(Clock& clock, Timeouts timeouts, Connect connect, Handlers hand
       connect_(std::move(connect)),
       handlers_(std::move(handlers)),
       lost_at_(clock.Now()),
+      last_running_(clock.Now()),
       tick_(clock, [this] { OnTick(); }) {
   tick_.Start(Duration::zero());
 }
@@ -50,9 +51,9 @@ void Session::Close() {
 void Session::Publish(pair::State state) {
   state.set_oldest_protocol(kOldestProtocol);
   state.set_newest_protocol(kNewestProtocol);
-  pair::Message message;
-  *message.mutable_state() = std::move(state);
-  std::string encoded = message.SerializeAsString();
+  state.set_silence_mark(own_mark_);
+  *own_.mutable_state() = std::move(state);
+  std::string encoded = own_.SerializeAsString();
   if (encoded == published_) return;
   published_ = std::move(encoded);
   if (channel_) channel_->Send(published_);
@@ -62,7 +63,18 @@ void Session::Send(const pair::Message& message) {
   if (channel_) channel_->Send(message.SerializeAsString());
 }
 
+bool Session::TakeAbsence() {
+  NoteOwnPause();
+  return std::exchange(was_absent_, false);
+}
+
+void Session::NoteOwnPause() {
+  const Instant now = clock_.Now();
+  if (now - std::exchange(last_running_, now) >= timeouts_.takeover) was_absent_ = true;
+}
+
 void Session::OnTick() {
+  NoteOwnPause();
   tick_.Start(timeouts_.beat());
   if (channel_ && !DropIfSilent()) {
     if (!published_.empty()) channel_->Send(published_);
@@ -73,7 +85,12 @@ void Session::OnTick() {
 
 bool Session::DropIfSilent() {
   if (clock_.Now() - last_heard_ < timeouts_.takeover) return false;
+  const bool was_heard = other() != nullptr;
   Drop("it does not answer");
+  if (was_heard) {
+    own_mark_ = static_cast<uint64_t>(clock_.Now().time_since_epoch().count());
+    Publish(own_.state());
+  }
   return true;
 }
 
@@ -99,6 +116,8 @@ void Session::OnState(const pair::State& state, std::string_view bytes) {
   }
   if (bytes == heard_) return;
   redial_ = Duration::zero();
+  const uint64_t mark = state.silence_mark();
+  if (std::exchange(others_mark_, mark).value_or(mark) != mark && mark != 0) was_absent_ = true;
   heard_ = bytes;
   other_ = state;
   handlers_.on_change();

@@ -2,6 +2,7 @@
 
 #include <functional>
 #include <memory>
+#include <optional>
 #include <string>
 
 #include "engine/pool/pair.pb.h"
@@ -38,12 +39,16 @@ class Session : Pinned {
 
   // The other head's last state. Null while there is no conversation.
   [[nodiscard]] const pair::State* other() const { return heard_.empty() ? nullptr : &other_; }
-  // Since when there is none, and why.
+  // True, once, after this head has been away: it was frozen, or the other head gave it up as
+  // silent. A paused virtual machine cannot know that by its own clock.
+  [[nodiscard]] bool TakeAbsence();
+  // Since when there is no conversation, and why.
   [[nodiscard]] Instant lost_at() const { return lost_at_; }
   [[nodiscard]] const std::string& why_lost() const { return why_lost_; }
 
  private:
   void OnTick();
+  void NoteOwnPause();
   void OnMessage(std::string_view bytes);
   void OnState(const pair::State& state, std::string_view bytes);
   [[nodiscard]] bool DropIfSilent();
@@ -55,11 +60,16 @@ class Session : Pinned {
   std::unique_ptr<rdma::Channel> channel_;
   Instant last_heard_;
   Instant lost_at_;
+  pair::Message own_;
   std::string published_;  // Both encoded.
   std::string heard_;
   pair::State other_;
   std::string why_lost_ = "it has not been heard from";
   Duration redial_{};
+  Instant last_running_;
+  uint64_t own_mark_ = 0;
+  std::optional<uint64_t> others_mark_;
+  bool was_absent_ = false;
   Timer tick_;
 };
 

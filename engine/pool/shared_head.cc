@@ -148,7 +148,10 @@ Task<> SharedHead::Reign(bool ordered) {
     }
   }
 
-  if (Deposed()) LOG(WARNING) << known_.pool_name << ": " << other_name() << " has taken over";
+  if (Deposed()) {
+    LOG(WARNING) << known_.pool_name << ": " << other_name() << " has taken over";
+    was_absent_ = true;
+  }
   if (tenure_->failure()) {
     // Long enough for the other head to find the beat silent, and try its own luck.
     claim_error_ = tenure_->failure()->message;
@@ -207,6 +210,7 @@ void SharedHead::Tend() {
   } else if (!tenure_ && role_ != Role::kStopped) {
     TendStandby();
   }
+  DropStaleCommands();
   // The other head learns that this one has stopped serving before a command is turned away.
   session_.Publish(OwnState());
   const bool worth_waiting = role_ != Role::kStopped && WhyBlocked().empty() && !BeatsOutOfReach();
@@ -224,6 +228,19 @@ void SharedHead::TendStandby() {
   }
   const Role role = !known_.mapped ? Role::kUnmapped : (follows ? Role::kPeer : Role::kSeeking);
   if (std::exchange(role_, role) != role) progress_.Notify();
+}
+
+// A command that waited out a freeze could land on top of the initiator's later writes. In a master
+// that stayed one it cannot: those writes have to pass through the same log, after it.
+void SharedHead::DropStaleCommands() {
+  was_absent_ = session_.TakeAbsence() || was_absent_;
+  if (role_ == Role::kMaster) {
+    if (tenure_->peer().attached()) was_absent_ = false;
+  } else if (std::exchange(was_absent_, false)) {
+    LOG(WARNING) << known_.pool_name << ": this head was away, so initiators have to log in again";
+    if (parts_.on_absence) parts_.on_absence();
+    router_.CancelAll();
+  }
 }
 
 bool SharedHead::OtherIs(pair::State::Stance stance) const {

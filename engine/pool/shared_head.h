@@ -55,6 +55,7 @@ class SharedHead final : public Head {
   Task<> TendForever();
   void Tend();
   void TendStandby();
+  void DropStaleCommands();
   void Enter(Role role);
 
   // head_requests.cc
@@ -109,6 +110,7 @@ class SharedHead final : public Head {
   std::optional<Order> order_;
   bool busy_ = false;  // With a request.
   bool stop_asked_ = false;
+  bool was_absent_ = false;
   bool paused_ = false;         // The master takes no new commands.
   bool stepping_down_ = false;  // The tenure is to end.
   bool stopping_ = false;       // No new one is to begin.

@@ -107,6 +107,7 @@ void Tenure::BeginEpoch(Epoch epoch, uint64_t salt, Position start) {
   Superblock& superblock = superblock_->Edit();
   superblock.epoch = epoch;
   superblock.master = setting_.self;
+  superblock.handed_over = false;
   superblock.salt = salt;
   superblock.epoch_start = start;
   superblock.journaled = start;

@@ -58,6 +58,7 @@ class Volume : Pinned {
   virtual void Submit(Command& command) = 0;
 
   // Completes every command that it holds, before it returns, whatever the disk and the link do.
+  // A write that was forwarded may still land afterwards, so this is for when the LUN goes away.
   virtual void CancelAll() = 0;
 
   [[nodiscard]] virtual PathState path_state() const = 0;

@@ -56,10 +56,11 @@ struct Superblock {
 
   Epoch epoch;
   NodeId master;
-  uint64_t salt = 0;     // Random per epoch. No initiator knows it, so none can forge a record.
-  Position epoch_start;  // Records before this are of earlier epochs, and all in the journal.
-  Position journaled;    // The journal reaches at least this far.
-  Cursor tail;           // Every record before this is applied.
+  bool handed_over = false;  // It is `master`'s turn, and the other head may still be letting go.
+  uint64_t salt = 0;         // Random per epoch. No initiator knows it, so none can forge a record.
+  Position epoch_start;      // Records before this are of earlier epochs, and all in the journal.
+  Position journaled;        // The journal reaches at least this far.
+  Cursor tail;               // Every record before this is applied.
 
   // The rings that each hold every acknowledged record that the journal lacks. Empty if the
   // journal lacks none, and will lack none until this changes.

@@ -49,6 +49,7 @@ std::string EncodeSuperblockBody(const Superblock& superblock) {
 
   body.set_epoch(superblock.epoch.value);
   body.set_master(superblock.master.value);
+  body.set_handed_over(superblock.handed_over);
   body.set_salt(superblock.salt);
   body.set_epoch_start(superblock.epoch_start.value);
   body.set_journaled(superblock.journaled.value);
@@ -87,6 +88,7 @@ std::optional<Superblock> DecodeSuperblockBody(std::string_view bytes) {
                         .drained = body.drained(),
                         .epoch = Epoch(body.epoch()),
                         .master = NodeId(body.master()),
+                        .handed_over = body.handed_over(),
                         .salt = body.salt(),
                         .epoch_start = Position(body.epoch_start()),
                         .journaled = Position(body.journaled()),

@@ -3,6 +3,8 @@
 #include <glog/logging.h>
 #include <sys/random.h>
 
+#include "mgmt/rules/words.h"
+
 namespace brmr {
 namespace {
 
@@ -41,6 +43,12 @@ Result<> LegHead::Start(const HeadResources& resources) {
       return Fail("its other node, {}, is not in {}: add it there, and restart", options.other_node,
                   config.path);
     }
+    // A head that cannot fence takes it that it cannot have been fenced either.
+    if (resources.arbiter == ArbiterKind::kCommand &&
+        other->second.fence_command.empty() != parts_.self.fence_command.empty()) {
+      return Fail("only one of {} has a fence_command in {}: give one to both, or to neither",
+                  ListOf(pool.nodes), config.path);
+    }
     options.fence = {other->second.fence_command, config.fence_timeout};
   }
   auto disk = HostDisk::Start(parts_.loop, resources.store);
@@ -63,7 +71,8 @@ Result<> LegHead::Start(const HeadResources& resources) {
             lun_.NotePaths();
             Export();
             on_change_();
-          }};
+          },
+      .on_absence = [this] { lun_.DropSessions(); }};
   head_ = Head::Start(std::move(head_parts), *record_.superblock, *self,
                       {config.takeover_timeout, config.disk_timeout});
   lun_.Restore();

@@ -56,6 +56,10 @@ Result<> LegKeeper::StartHead(std::optional<ArbiterKind> arbiter) {
 
 Result<> LegKeeper::StartHeadOn(StoreFile file, ArbiterKind arbiter) {
   const Superblock& superblock = *store_.record().superblock;
+  if (const auto self = LegOf(*store_.record().definition, parts_.self.name);
+      self && arbiter != ArbiterKind::kLock) {
+    if (auto quiet = AwaitEarlierProcess(file.fd(), file.path(), *self); !quiet) return quiet;
+  }
   auto ring =
       RingFile::Open(parts_.self.ram_dir, superblock.pool_uuid, superblock.geometry.log_size);
   if (!ring) return Fail(ring);

@@ -57,6 +57,10 @@ void LegLun::NotePaths() {
   }
 }
 
+void LegLun::DropSessions() {
+  if (HasExporter() && device_) parts_.exporter->DropSessions(device_->pool);
+}
+
 void LegLun::Withdraw(bool force, Done done) {
   if (withdrawing_) return done(Fail("its LUN is being withdrawn already: try again"));
   Done finish = [this, done = std::move(done)](const Result<>& result) {

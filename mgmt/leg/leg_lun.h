@@ -25,6 +25,7 @@ class LegLun : Pinned {
   void Export();
   // Tells the exporter if the path states are not what it was last told.
   void NotePaths();
+  void DropSessions();
 
   // Removes the target, which then stays away until Restore.
   void Withdraw(bool force, Done done);

@@ -91,6 +91,9 @@ bool Cluster::Open() {
 void Cluster::Start(size_t node) {
   Node& self = nodes_[node];
   if (self.run) return;
+  if (shelf.arbiter != ArbiterKind::kLock && self.path.writes_in_flight > 0) {
+    return world.After(20ms, [this, node] { Start(node); });
+  }
   const Result<FoundSuperblock> found = shelf.platter.ReadSuperblock();
   if (!found) return world.Violate("the store " + found.error().message);
   world.Trace("node {} starts", node);
@@ -123,7 +126,8 @@ void Cluster::Start(size_t node) {
                           .region = *run.region,
                           .connect = [this, node] { return network.Connect(node); },
                           .random = [this] { return world.Random(); },
-                          .on_change = on_change},
+                          .on_change = on_change,
+                          .on_absence = [this, node] { CloseConnections(node); }},
                          found->superblock, NodeId(node), kTimeouts);
 }
 
@@ -144,6 +148,7 @@ void Cluster::Kill(size_t node, bool power_lost) {
   run->disk->Abandon(power_lost);
   network.powering_off = power_lost;
   run.reset();
+  nodes_[node].unread.clear();
   network.powering_off = false;
   std::erase_if(commands_, [node](const auto& entry) {
     if (entry.second->node == node) entry.second->ending(std::nullopt, {});
@@ -174,7 +179,25 @@ void Cluster::Submit(size_t node, Command::Kind kind, ByteOffset offset,
   command.kind = kind;
   command.offset = offset;
   command.data = command.buffer;
-  process(node)->Run([this, node, &command] { head(node)->Submit(command); });
+  nodes_[node].unread.push_back(&command);
+  process(node)->frozen() ? ReadLater(node) : ReadCommands(node);
+}
+
+// What reached a frozen process waits in its socket, and is read some time after it wakes.
+void Cluster::ReadLater(size_t node) {
+  process(node)->Run([this, node] {
+    process(node)->After(world.Between(1us, 200ms), [this, node] { ReadCommands(node); });
+  });
+}
+
+void Cluster::ReadCommands(size_t node) {
+  for (SimCommand* command : std::exchange(nodes_[node].unread, {})) head(node)->Submit(*command);
+}
+
+void Cluster::CloseConnections(size_t node) {
+  world.Trace("node {} closes its initiators' connections", node);
+  for (SimCommand* command : std::exchange(nodes_[node].unread, {}))
+    command->Complete(Outcome::kRetry);
 }
 
 Result<> Cluster::Await(const std::function<void(Done)>& request) {

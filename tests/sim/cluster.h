@@ -75,10 +75,14 @@ class Cluster : Pinned {
     AlignedBuffer ring;
     RingId ring_id;
     DiskPath path;
+    std::vector<SimCommand*> unread;
     std::unique_ptr<Run> run;
   };
 
   void Kill(size_t node, bool power_lost);
+  void ReadLater(size_t node);
+  void ReadCommands(size_t node);
+  void CloseConnections(size_t node);
 
   Blueprint blueprint_;
   Geometry geometry_;

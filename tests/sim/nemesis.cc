@@ -103,7 +103,14 @@ void Nemesis::Operate(size_t node) {
     const Done done = [this, draw](const Result<>& result) {
       world_.Trace("request {}: {}", draw, result ? "done" : result.error().message);
     };
-    if (draw < 3) return head.Switchover(done);
+    if (draw < 3) {
+      // The few milliseconds of a handover deserve a fault of their own.
+      const Duration soon = world_.Between(100us, 20 * cluster_.shelf.slowest);
+      world_.After(soon, [this, node, round = round_] {
+        if (round == round_ && world_.OneIn(2)) HarmNode(node);
+      });
+      return head.Switchover(done);
+    }
     if (draw == 3) return head.Drain(world_.OneIn(2), done);
     if (draw == 4) return head.Promote(/*vouched=*/false, done);
     if (draw == 5) return head.Unmap(done);

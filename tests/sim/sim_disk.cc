@@ -22,8 +22,8 @@ struct SimDisk::Flight : std::enable_shared_from_this<Flight>, brmr::Pinned {
     return kind == DiskOp::Kind::kWrite || kind == DiskOp::Kind::kZero;
   }
   [[nodiscard]] bool fenced() const {
-    return shelf.arbiter == ArbiterKind::kReservation &&
-           (!shelf.hold || shelf.hold->tenure != *tenure);
+    return shelf.arbiter == ArbiterKind::kReservation && shelf.hold &&
+           shelf.hold->tenure != *tenure;
   }
 
   // The disk fetches the bytes as late as it can, which shows up memory that is reused too early.
@@ -139,7 +139,9 @@ Result<bool> SimArbiter::Decide(Claim claim) {
   std::optional<Shelf::Hold>& hold = shelf_.hold;
   if (shelf_.arbiter == ArbiterKind::kReservation) {
     if (path_.stalled || world_.OneIn(path_.error_odds)) return Fail("no path answers");
-    if (hold && hold->node != node_ && claim != Claim::kByForce) return false;
+    const bool others = hold && hold->node != node_;
+    if (others && hold->tenure != Shelf::kVacant && claim != Claim::kByForce) return false;
+    other_may_write_ = hold && !(others && hold->tenure == Shelf::kVacant);
   } else {
     if (claim == Claim::kByForce && (!fence_.power_off_other || fence_.fails)) {
       return Fail("the fence command failed");
@@ -160,7 +162,10 @@ void SimArbiter::Release(std::function<void()> done) {
   }
   process_.After(world_.Between(20us, 5ms), [this, done = std::move(done)] {
     const bool reaches = shelf_.arbiter == ArbiterKind::kLock || !path_.stalled;
-    if (reaches && shelf_.hold && shelf_.hold->tenure == *tenure_) shelf_.hold.reset();
+    if (reaches && shelf_.hold && shelf_.hold->tenure == *tenure_) {
+      shelf_.hold->tenure = Shelf::kVacant;
+      if (!other_may_write_) shelf_.hold.reset();
+    }
     done();
   });
 }

@@ -19,6 +19,9 @@ struct Shelf {
     std::weak_ptr<void> open_file;  // A lock goes with it: after the process and its last write.
   };
 
+  // The tenure of a reservation that keeps everyone out, and that either head may take.
+  static constexpr uint64_t kVacant = ~uint64_t{0};
+
   Platter platter;
   ArbiterKind arbiter = ArbiterKind::kReservation;
   std::optional<Hold> hold;
@@ -82,6 +85,7 @@ class SimArbiter final : public Arbiter {
 
   void Acquire(Claim claim, Verdict done) override;
   void Release(std::function<void()> done) override;
+  void OnOtherHeadStoodDown() override { other_may_write_ = false; }
   [[nodiscard]] std::string WhyNoFence() const override;
   [[nodiscard]] bool DeposedHeadSurvives() const override {
     return shelf_.arbiter == ArbiterKind::kReservation;
@@ -97,6 +101,7 @@ class SimArbiter final : public Arbiter {
   std::shared_ptr<uint64_t> tenure_;
   size_t node_;
   Fence fence_;
+  bool other_may_write_ = false;
 };
 
 }  // namespace brmr::sim

@@ -148,6 +148,32 @@ TEST(TakeoverTest, APeerThatStopsWaitsForTheWritesThatItHasForwarded) {
   EXPECT_EQ(*write, Outcome::kDone);
 }
 
+TEST(TakeoverTest, WithNoFenceAHandoverThatFreezesHalfWayIsNotTakenUp) {
+  Pool pool({.arbiter = ArbiterKind::kCommand, .fence_command = false});
+  pool.head(0)->Switchover([](const Result<>&) {});
+  ASSERT_TRUE(pool.RunUntil([&] { return pool.Stored().master == NodeId(1); }, 1s));
+  pool.process(0)->Freeze(/*clock_stops=*/false);
+  pool.RunFor(5s);
+  EXPECT_EQ(pool.Stored().epoch, Epoch(1));
+  pool.process(0)->Thaw();
+  EXPECT_TRUE(pool.Recover());
+  EXPECT_EQ(pool.Master(), 1);
+}
+
+TEST(TakeoverTest, AWriteThatWaitedOutAFreezeNeverLandsOnALaterOne) {
+  for (uint64_t seed = 0; seed < 80; ++seed) {
+    const size_t frozen = seed % 2;
+    Pool pool({}, seed);
+    pool.process(frozen)->Freeze(/*clock_stops=*/seed % 4 < 2);
+    pool.BeginWrite(frozen, 0, Filled(512, 1));
+    pool.RunFor(3 * kTimeouts.takeover);
+    ASSERT_TRUE(pool.Write(1 - frozen, 0, Filled(512, 2)));
+    pool.process(frozen)->Thaw();
+    pool.RunFor(2s);
+    ASSERT_EQ(pool.Read(frozen, 0, 512), Filled(512, 2)) << "seed " << seed;
+  }
+}
+
 TEST(TakeoverTest, CommandsThatArriveDuringATakeoverWaitForIt) {
   Pool pool;
   pool.Crash(0);

@@ -159,6 +159,7 @@ class Trial {
   void ReadOn(std::vector<std::byte>& pool) {
     const size_t node = world_.Below(2);
     cluster_.Start(node);
+    if (cluster_.head(node) == nullptr) return world_.RunFor(kTimeouts.beat());
     const Geometry& geometry = cluster_.geometry();
     const uint64_t length = std::min(geometry.MaxTransfer(), geometry.size - pool.size());
     cluster_.Submit(node, Command::Kind::kRead, ByteOffset(pool.size()),
@@ -175,6 +176,7 @@ class Trial {
 
   // Does what the heads ask for, and nothing else. Returns whether that was to accept a loss.
   bool ActAsOperator() {
+    if (cluster_.head(0) == nullptr || cluster_.head(1) == nullptr) return false;
     const HeadStatus first = cluster_.head(0)->Status();
     const HeadStatus second = cluster_.head(1)->Status();
     const Superblock stored = cluster_.shelf.platter.ReadSuperblock()->superblock;

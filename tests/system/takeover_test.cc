@@ -99,6 +99,27 @@ TEST_F(TakeoverTest, AFrozenMasterIsFencedAndItsQueuedWriteNeverLands) {
   EXPECT_TRUE(Ok(load.Verify(cluster_.Url("a"))));
 }
 
+TEST_F(TakeoverTest, AWriteThatWaitedInAFrozenHeadsSocketNeverLands) {
+  ASSERT_TRUE(cluster_.Up());
+  const auto by_master = Initiator::Login(cluster_.Url("a"));
+  const auto by_peer = Initiator::Login(cluster_.Url("b"));
+  ASSERT_TRUE(Ok(by_master) && Ok(by_peer));
+
+  // Many, so that some are still unread when the heads are in touch again.
+  cluster_.Freeze("b");
+  Initiator::Sent last;
+  for (int i = 0; i < 100; ++i) last = (*by_peer)->SendWrite(0, std::string(512, 'o'));
+  (*by_peer)->Await([] { return false; }, kTakeoverTimeout);
+  ASSERT_TRUE(cluster_.AwaitStatus("a", IsDegraded));
+  const std::string newer(512, 'n');
+  ASSERT_TRUE(Ok((*by_master)->Write(0, newer)));
+
+  cluster_.Thaw("b");
+  ASSERT_TRUE(cluster_.AwaitProtection());
+  EXPECT_FALSE((*by_peer)->Await(last).good());
+  EXPECT_EQ((*by_master)->Read(0, newer.size()).value_or("unreadable"), newer);
+}
+
 TEST_F(TakeoverTest, AFrozenPeerIsLeftBehindAndCatchesUp) {
   ASSERT_TRUE(cluster_.Up({"--transport", "tcp"}));
   Load load({cluster_.Url("a")});

@@ -153,6 +153,16 @@ TEST(FenceCommand, GetsItsArgumentsAsTheyAreAndNothingElse) {
   pthread_sigmask(SIG_SETMASK, &before, nullptr);
 }
 
+TEST_F(ArbiterTest, ANodeWaitsForItsOwnEarlierProcessAndForNoOther) {
+  const auto earlier = Make(ArbiterKind::kCommand, 0);
+  ASSERT_EQ(Acquire(*earlier, Claim::kGranted), true);
+  const int restarted = Options(ArbiterKind::kCommand, 0).fd;
+  EXPECT_FALSE(AwaitEarlierProcess(restarted, "/dev/store", NodeId(0)));
+  EXPECT_TRUE(AwaitEarlierProcess(restarted, "/dev/store", NodeId(1)));
+  Release(*earlier);
+  EXPECT_TRUE(AwaitEarlierProcess(restarted, "/dev/store", NodeId(0)));
+}
+
 class ReservationArbiterTest : public ArbiterTest {
  protected:
   // The paths keep the disk alive, for a worker that is still busy when the test ends.

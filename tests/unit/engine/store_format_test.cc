@@ -24,6 +24,7 @@ Superblock Sample() {
           .drained = true,
           .epoch = Epoch(3),
           .master = NodeId(1),
+          .handed_over = true,
           .salt = 99,
           .epoch_start = Position(8192),
           .journaled = Position(12288),

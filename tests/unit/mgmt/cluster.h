@@ -25,6 +25,7 @@ struct FakeExporter final : Exporter {
   Result<> Export(const TargetSpec& spec) override;
   std::vector<std::string> Initiators(const std::string& pool) override { return logged_in[pool]; }
   void Withdraw(const std::string& pool, bool force, Done done) override;
+  void DropSessions(const std::string& pool) override { logged_in.erase(pool); }
   void OnPathChange(const std::string& pool) override;
 
   std::map<std::string, TargetSpec> targets;
