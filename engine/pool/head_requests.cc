@@ -1,6 +1,11 @@
 #include "engine/pool/shared_head.h"
 
 namespace brmr {
+namespace {
+
+constexpr uint64_t kShortLog = 8 * kMiB;
+
+}  // namespace
 
 void SharedHead::Map(const MapOptions& options, Done done) {
   Begin(DoMap(options), std::move(done));
@@ -206,9 +211,12 @@ Task<Result<>> SharedHead::StepDown() {
 // The superblock names the other head as the master, which makes it that head's turn to claim.
 Task<Result<>> SharedHead::HandOver(std::optional<Duration> patience) {
   // What is applied while commands still flow, the other head need not read while they wait.
-  const Position end = log()->Flush();
-  std::ignore = co_await WhileMaster(
-      [&] { return tenure_->superblock().durable().tail.position >= end; }, timeouts_.takeover);
+  // A short log is read sooner than it is applied.
+  if (log()->Status().used_bytes > kShortLog) {
+    const Position end = log()->Flush();
+    std::ignore = co_await WhileMaster(
+        [&] { return tenure_->superblock().durable().tail.position >= end; }, timeouts_.takeover);
+  }
   Result<> step = co_await Quiesce(patience);
   if (!step) co_return step;
   Superblock& superblock = tenure_->superblock().Edit();
