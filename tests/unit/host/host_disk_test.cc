@@ -8,6 +8,7 @@
 #include <algorithm>
 #include <csignal>
 #include <deque>
+#include <filesystem>
 
 #include "base/aligned_buffer.h"
 #include "engine/host/transfer.h"
@@ -43,6 +44,10 @@ struct Op final : DiskOp {
   std::optional<int> result;
   std::function<void()> then;
 };
+
+bool HasDiskThreads() {
+  return std::distance(std::filesystem::directory_iterator("/proc/self/task"), {}) > 1;
+}
 
 class HostDiskTest : public testing::TestWithParam<std::tuple<HostDisk::Method, const char*>> {
  protected:
@@ -173,6 +178,9 @@ TEST_P(HostDiskTest, NoWriteOfAKilledProcessLandsOnceItsLockIsFree) {
 #ifdef __SANITIZE_THREAD__
   GTEST_SKIP() << "ThreadSanitizer cannot start threads after a fork";
 #endif
+  // A lock that another thread holds at the fork, such as a sanitizer's, stays held in the child.
+  disk_.reset();
+  ASSERT_TRUE(RunUntil([] { return !HasDiskThreads(); }));
   constexpr uint64_t kSize = 256 * kKiB;
   const pid_t child = fork();
   if (child == 0) {
@@ -188,6 +196,7 @@ TEST_P(HostDiskTest, NoWriteOfAKilledProcessLandsOnceItsLockIsFree) {
     }
     while (true) loop.RunOnce(1s);
   }
+  disk_ = Start(loop_, StoreFile::Access::kWrite);
   EXPECT_TRUE(RunUntil([&] { return Read(0, kSector).front() == 'k'; }));
   kill(child, SIGKILL);
   EXPECT_TRUE(RunUntil([&] { return LockIsFree(); }));
