@@ -13,3 +13,5 @@ target_link_libraries(brmr PRIVATE brmr_cli brmr_host)
 add_executable(brmrd brmrd.cc)
 target_compile_definitions(brmrd PRIVATE BRMR_VERSION="${PROJECT_VERSION}")
 target_link_libraries(brmrd PRIVATE brmr_config brmr_mgmt)
+
+install(TARGETS brmr brmrd)

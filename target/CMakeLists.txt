@@ -30,3 +30,6 @@ target_compile_options(bs_brmr PRIVATE -fno-strict-aliasing)
 target_link_options(bs_brmr PRIVATE
   LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map LINKER:--as-needed)
 target_link_libraries(bs_brmr PRIVATE brmr_config brmr_mgmt brmr_scsi)
+
+# tgtd looks in this folder only, whatever the prefix.
+install(TARGETS bs_brmr DESTINATION /usr/lib/tgt/backing-store)
