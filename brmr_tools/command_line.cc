@@ -73,8 +73,9 @@ class CommandLine {
       const std::string& word = extras.front();
       if (word.starts_with('-')) return Misuse("unknown option " + Quoted(word));
       if (choices.empty()) return Misuse("unexpected argument " + Quoted(word));
-      return Misuse(fmt::format("unknown command {}. Did you mean \"{}\"?", Quoted(word),
-                                Nearest(word, choices)));
+      return Misuse(fmt::format("unknown command {}. Did you mean \"{}\"? There are: {}",
+                                Quoted(word), Nearest(word, choices),
+                                CLI::detail::join(choices, ", ")));
     }
     if (!choices.empty()) return Misuse("a command is needed: " + CLI::detail::join(choices, ", "));
     if (invocation_.request.has_pool_set() && !invocation_.request.pool_set().has_settings()) {
@@ -220,10 +221,11 @@ class CommandLine {
          "--force", "Although the pool is mapped, if the other head serves it",
          [this] { request_.mutable_store_remove()->set_force(true); });
 
-    CLI::App& replace = Command(store, "replace", "Swap in a blank store for this node's",
-                                &Request::mutable_store_replace);
+    CLI::App& replace =
+        Command(store, "replace", "Attach the pool's disk in place of this node's store",
+                &Request::mutable_store_replace);
     AddPath(replace, [this](Text path) { request_.mutable_store_replace()->set_path(path); });
-    Flag(replace, "--force", overwrite,
+    Flag(replace, "--force", "Although the present one is readable, or the pool is mapped",
          [this] { request_.mutable_store_replace()->set_force(true); });
 
     AddPath(Command(store, "show", "Print a store's metadata. No node has to run",

@@ -33,7 +33,8 @@ class Hold {
     }
     return fmt::format(
         "{1} has no persistent reservations and {0} has no fence command, so nothing can stop {0} "
-        "from writing. Give it one in the config file, or switch it off and use brmr promote",
+        "from writing. Give it one in the config file, or switch it off and run "
+        "`brmr promote POOL --force`",
         options_.other_node, options_.path);
   }
 

@@ -36,7 +36,7 @@ const char* MendForOpen(int error) {
     case EPERM:
       return "Run as root";
     case EBUSY:
-      return "Stop whatever uses it, or choose another";
+      return "It may be mounted. Stop whatever uses it, or choose another";
     case EROFS:
       return "Make it writable, or choose another";
     default:

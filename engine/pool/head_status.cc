@@ -100,6 +100,12 @@ std::string SharedHead::WhyBlocked() const {
                          CanRecover(known_, RingId(session_.other()->ring()));
   const bool timed_out = watch_.view()->silence >= timeouts_.takeover;
   if (!CanRecover(known_, parts_.ring.id)) {
+    if (session_.other() != nullptr && !CanRecover(known_, RingId(session_.other()->ring()))) {
+      return fmt::format(
+          "acknowledged writes may have been only in RAM, and the ring is lost on both heads. "
+          "`brmr map {} --accept-data-loss` goes on without them",
+          known_.pool_name);
+    }
     const bool hopeless = session_.other() != nullptr ? !other_may : timed_out;
     return hopeless ? DescribeLostRing(known_, self_) : "";
   }
@@ -131,8 +137,8 @@ std::string SharedHead::MasterReason() const {
   }
   if (!other->reason().empty()) return fmt::format("on {}, {}", other_name(), other->reason());
   if (const std::string& error = tenure_->peer().error(); !error.empty()) {
-    return fmt::format("there is no link to {}, so writes wait for the disk: {}", other_name(),
-                       error);
+    return fmt::format("{} has no link to {}, so writes wait for the disk: {}", own_name(),
+                       other_name(), error);
   }
   return fmt::format("{} is joining", other_name());
 }

@@ -74,8 +74,10 @@ Task<bool> SharedHead::AcquireAsOrdered() {
   const Result<bool> acquired = co_await Ask(order_->claim);
   if (acquired && *acquired) co_return true;
   if (acquired) {
-    order_->result =
-        Fail("{} holds the store, or may: bring it back, or fence it with --force", other_name());
+    order_->result = Fail(
+        "{0} holds the store, or may. If its process is frozen, kill it. If {0} cannot be reached, "
+        "--force fences it, where a fence is possible",
+        other_name());
   } else {
     order_->result = Fail(acquired);
   }
@@ -94,7 +96,8 @@ Task<bool> SharedHead::AcquireIfDue() {
   Result<bool> acquired = co_await Ask(by_force ? Claim::kIfFree : *claim);
   if (by_force && acquired && !*acquired && watch_.view() &&
       ChooseClaim(Facts(), timeouts_) == Claim::kByForce) {
-    LOG(WARNING) << known_.pool_name << ": the master's beat has stopped; fencing " << other_name();
+    LOG_IF(WARNING, claim_error_.empty())
+        << known_.pool_name << ": the master's beat has stopped; fencing " << other_name();
     acquired = co_await Ask(Claim::kByForce);
   }
   if (acquired) co_return *acquired;

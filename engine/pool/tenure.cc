@@ -8,9 +8,9 @@ namespace brmr {
 
 std::string DescribeLostRing(const Superblock& superblock, NodeId self) {
   return fmt::format(
-      "acknowledged writes may exist only in RAM, and the ring on {} did not survive. Bring back "
-      "{} with its ring; if that is lost too, `brmr map {} --accept-data-loss` goes on without the "
-      "last writes",
+      "acknowledged writes may exist only in RAM, and the ring on {0} did not survive. Bring back "
+      "{1} with its ring. If that is lost for good, `brmr map {2} --accept-data-loss --force` goes "
+      "on without the last writes",
       superblock.nodes[self.value], superblock.nodes[(self.value + 1) % superblock.nodes.size()],
       superblock.pool_name);
 }

@@ -123,6 +123,10 @@ Result<> Dispatcher::Launch(const Request& request, const ControlServer::Respond
         const size_t end = std::min(said.find(". "), said.find('\n'));
         parts_.events.Record(request.pool(), "command", said.substr(0, end));
       }
+      if (request.map().accept_data_loss() && reply.error().empty()) {
+        parts_.events.Record(request.pool(), "command",
+                             "the operator accepted the loss of any writes that were only in RAM");
+      }
       respond(std::move(reply));
     });
   };

@@ -144,7 +144,8 @@ void Leg::RecordEvents(bool head_changed) {
   // A link that keeps failing may do so in different words each time.
   const Instant now = parts_.loop.Now();
   const std::string& last = last_events_["trouble"];
-  if (trouble == last || (!trouble.empty() && !last.empty() && now < next_trouble_)) return;
+  const bool can_wait = !trouble.empty() && !last.empty() && !(facts.head && facts.head->blocked);
+  if (trouble == last || (can_wait && now < next_trouble_)) return;
   next_trouble_ = now + kTroubleInterval;
   note("trouble", trouble, trouble.empty() ? "the trouble is over" : trouble);
 }

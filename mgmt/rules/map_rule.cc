@@ -156,10 +156,17 @@ Result<MapPlan> PlanMap(const Definition& pool, std::span<const LegFacts> legs, 
     (readable ? present : missing).push_back(&legs[i]);
     if (readable) plan.legs.emplace_back(i);
   }
-  const std::string attach = fmt::format(
-      "Nothing was changed. Every node must be running, with a store: `brmr store create {0} "
-      "DEVICE` on one node, then `brmr store add {0} DEVICE` on the other",
-      pool.name);
+  // A store that is only out of reach must not be made anew.
+  const bool had_store = std::any_of(missing.begin(), missing.end(), [](const LegFacts* leg) {
+    return leg->record.superblock.has_value();
+  });
+  const std::string attach =
+      had_store ? "Nothing was changed. Check the disk and its paths, and map again"
+                : fmt::format(
+                      "Nothing was changed. Every node must be running, with a store: "
+                      "`brmr store create {0} DEVICE` on one node, then `brmr store add {0} "
+                      "DEVICE` on the other",
+                      pool.name);
   if (present.empty()) return Fail("no leg can read a store{}\n{}", TroubleTable(missing), attach);
   if (auto same = CheckNoneBlank(pool, present); !same) return Fail(same);
   if (auto same = CheckOneStore(pool, present); !same) return Fail(same);

@@ -50,10 +50,14 @@ bool IsStuck(std::span<const LegFacts> legs) {
 
 // Each different trouble once, under the name of the first leg that has it.
 std::string Troubles(std::span<const LegFacts> legs) {
+  const LegFacts* master = FindMaster(legs);
+  const bool master_explains =
+      master != nullptr && !master->head->peer_connected && !master->head->reason.empty();
   std::string text;
   for (const LegFacts& leg : legs) {
     const std::string trouble = leg.Trouble();
     if (text.find(trouble) != std::string::npos) continue;
+    if (!leg.answered && master_explains) continue;
     if (!text.empty()) text += "; ";
     text += leg.answered ? leg.node + ": " + trouble : trouble;
   }
@@ -106,6 +110,27 @@ void DescribeLog(const LogStatus& log, control::LogStatus& status) {
   status.set_writes_acked_from_ram(log.writes_acked_from_ram);
   status.set_writes_acked_from_journal(log.writes_acked_from_journal);
   status.set_reads(log.reads);
+}
+
+// What will go wrong when the master fails, although all is well now.
+void WarnOfTakeover(const Config& config, std::span<const LegFacts> legs,
+                    control::PoolStatus& status) {
+  for (const LegFacts& leg : legs) {
+    if (leg.head && !leg.has_exporter) {
+      status.add_notes(
+          fmt::format("{} runs no tgtd, so initiators cannot reach the pool through it", leg.node));
+    }
+  }
+  const auto has_no_fence = [&](const LegFacts& leg) {
+    const auto node = config.nodes.find(leg.node);
+    return node != config.nodes.end() && node->second.fence_command.empty();
+  };
+  if (legs.size() > 1 && status.arbiter() == WordFor(ArbiterKind::kCommand) &&
+      std::ranges::any_of(legs, has_no_fence)) {
+    status.add_notes(
+        "there will be no automatic takeover: the store has no persistent reservations that the "
+        "heads can use. Give both nodes a fence_command in the config file");
+  }
 }
 
 void AddNotes(const Definition& pool, std::span<const LegFacts> legs, control::PoolStatus& status) {
@@ -168,6 +193,7 @@ control::PoolStatus ComposeStatus(const Config& config, const std::string& self,
   if (master != nullptr && master->head) DescribeLog(master->head->log, *status.mutable_log());
   status.set_reason(Printable(Troubles(legs)));
   AddNotes(pool, legs, status);
+  WarnOfTakeover(config, legs, status);
   return status;
 }
 

@@ -100,7 +100,7 @@ void Cluster::Start(size_t node) {
 
   const int drift = blueprint_.clock_drift;
   const int rate =
-      100 - drift + static_cast<int>(world.Below(static_cast<uint64_t>(2 * drift + 1)));
+      100 - drift + static_cast<int>(world.Below(2 * static_cast<uint64_t>(drift) + 1));
   SimArbiter::Fence fence{nullptr, fence_fails};
   if (blueprint_.fence_command) fence.power_off_other = [this, node] { PowerOff(1 - node); };
 

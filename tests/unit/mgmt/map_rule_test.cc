@@ -44,6 +44,8 @@ TEST(MapRule, AFirstMapNeedsEveryLegOnOneStore) {
        "refused: .*every leg\n  b  cannot reach b\n.*"},
       {"a leg has no store", [](TwoLegs& t) { t.b().inspection = {}, t.b().record = {}; }, {},
        "refused: .*b  it has no store.*store add db.*"},
+      {"the disk is out of reach", [](TwoLegs& t) { t.a().inspection = t.b().inspection = {}; }, {},
+       "refused: no leg can read.*Nothing was changed. Check the disk and its paths, and map again"},
       {"sizes differ", [](TwoLegs& t) { t.Store(t.b()).geometry.size += 4096; }, kBoth,
        "refused: .*a  /dev/disk-a  size .*1073741824.*b  /dev/disk-b  size .*1073745920.*"},
       {"block sizes differ", [](TwoLegs& t) { t.Store(t.b()).geometry.block_size = 512; }, {},

@@ -47,6 +47,20 @@ TEST(PoolStatusRule, SaysNoMoreThanTheLegsConfirm) {
   }
 }
 
+TEST(PoolStatusRule, WarnsBeforehandOfATakeoverThatWouldNotHelp) {
+  TwoLegs pool;
+  pool.pool.access.allow_all = true;
+  for (LegFacts& leg : pool.Serving().legs) leg.record.superblock->arbiter = ArbiterKind::kCommand;
+  Config config{.nodes = {{"a", {}}, {"b", {}}}};
+  const auto notes = [&] { return ComposeStatus(config, "a", pool.pool, pool.legs).notes(); };
+  EXPECT_THAT(notes(), testing::ElementsAre(HasSubstr("no automatic takeover")));
+
+  for (auto& [name, node] : config.nodes) node.fence_command = {"/sbin/power-off", name};
+  EXPECT_THAT(notes(), testing::IsEmpty());
+  pool.b().has_exporter = false;
+  EXPECT_THAT(notes(), testing::ElementsAre(HasSubstr("b runs no tgtd")));
+}
+
 TEST(Settings, BadDefinitionsAreRefusedByName) {
   using Request = control::PoolCreate;
   struct Row {
