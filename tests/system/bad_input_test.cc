@@ -100,10 +100,13 @@ TEST_F(BadInputTest, ForceDoesNotOverwriteAMappedPoolOrAMountedDevice) {
   const std::string image = BlankDisk("image");
   const std::string folder = cluster_.Scratch("mounted");
   ASSERT_TRUE(Succeeded(RunProgram({"/sbin/mkfs.ext4", "-q", image})));
-  const Exit mount = RunProgram({"mount", "--mkdir", "-o", "loop", image, folder});
+  // The device is writable, but the file system never is: ext4 would write in its own good time.
+  const Exit attached = RunProgram({"/sbin/losetup", "--find", "--show", image});
+  if (!attached) GTEST_SKIP() << "this host has no loop device: " << attached;
+  const std::string device(Trimmed(attached.out));
+  const Exit mount = RunProgram({"mount", "--mkdir", "-o", "ro,noload", device, folder});
+  EXPECT_TRUE(Succeeded(RunProgram({"/sbin/losetup", "--detach", device})));  // Once unmounted.
   if (!mount) GTEST_SKIP() << "this host cannot mount a loop device: " << mount;
-  const std::string device(Trimmed(RunProgram({"findmnt", "-no", "SOURCE", folder}).out));
-  ASSERT_TRUE(Succeeded(RunProgram({"mount", "-o", "remount,ro", folder})));
   cluster_.Stop("a");  // A node sees the mounts that there were when it started.
   cluster_.Start("a");
   for (const auto& [disk, cause] :
