@@ -1,6 +1,9 @@
 #include "engine/host/block_device.h"
 
+#include <fcntl.h>
 #include <fmt/core.h>
+#include <linux/loop.h>
+#include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
 
@@ -8,6 +11,8 @@
 #include <fstream>
 #include <iterator>
 #include <sstream>
+
+#include "base/fd.h"
 
 namespace brmr {
 namespace {
@@ -156,10 +161,23 @@ std::string BlockDevice::WhyInUse() const {
   return WhyItselfInUse();
 }
 
+// The name in sysfs means nothing in another chroot or mount namespace, so the inode is asked for.
+static bool IsLoopOver(const fs::path& device, const std::string& path) {
+  const std::string name = ReadLine(device / "loop/backing_file");
+  if (name.empty()) return false;
+  if (SameFile(name, path)) return true;
+  const Fd loop(open(("/dev" / device.filename()).c_str(), O_RDONLY | O_CLOEXEC));
+  loop_info64 info{};
+  struct stat file {};
+  return loop && ioctl(loop.get(), LOOP_GET_STATUS64, &info) == 0 &&
+         stat(path.c_str(), &file) == 0 && info.lo_device == file.st_dev &&
+         info.lo_inode == file.st_ino;
+}
+
 std::string WhyFileInUse(const std::string& path) {
   if (IsSwap("/", path)) return kSwapInUse;
   for (const fs::path& device : List("/sys/block")) {
-    if (SameFile(ReadLine(device / "loop/backing_file"), path)) {
+    if (IsLoopOver(device, path)) {
       return fmt::format("is in use under /dev/{}. Detach that with losetup -d, or choose another",
                          device.filename().string());
     }
