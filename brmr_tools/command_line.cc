@@ -249,8 +249,13 @@ class CommandLine {
   }
 
   void AddWatchCommands() {
-    Command(app_, "status", "Print the state of one pool, or of all", &Request::mutable_status,
-            Action::kStatus);
+    CLI::App& status = Command(app_, "status", "Print the state of one pool, or of all",
+                               &Request::mutable_status, Action::kStatus);
+    CLI::Option* watch = Flag(status, "-w,--watch", "Keep it up to date, with IOPS and latency",
+                              [this] { invocation_.watch = true; });
+    Value(status, "--interval", "DURATION", "How often --watch looks (default: 1s)", WatchInterval,
+          [this](Duration interval) { invocation_.interval = interval; })
+        ->needs(watch);
     Flag(Command(app_, "events", "Print what has changed lately", &Request::mutable_events,
                  Action::kEvents),
          "-f,--follow", "Go on printing changes as they happen",

@@ -1,8 +1,10 @@
 #pragma once
 
+#include <chrono>
 #include <span>
 #include <string>
 
+#include "base/clock.h"
 #include "base/result.h"
 #include "mgmt/control.pb.h"
 
@@ -24,6 +26,10 @@ struct Invocation {
   std::string socket;  // Empty if the config file is to say.
   control::Request request;
   std::string chap_secret_file;  // For AddChapSecret.
+
+  // With kStatus: go on asking, once in each `interval`.
+  bool watch = false;
+  Duration interval = std::chrono::seconds(1);
 };
 
 // `arguments` start after the program's name. Does no I/O. An error is one of usage.

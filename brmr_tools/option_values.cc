@@ -83,6 +83,15 @@ Result<uint64_t> PositiveMilliseconds(const std::string& text) {
   return static_cast<uint64_t>(std::chrono::ceil<std::chrono::milliseconds>(*duration).count());
 }
 
+Result<Duration> WatchInterval(const std::string& text) {
+  Result<Duration> interval = ParseDuration(text);
+  if (interval &&
+      (*interval < std::chrono::milliseconds(100) || *interval > std::chrono::hours(1))) {
+    return Fail("{} is out of range. Expected 100ms to 1h; a bare number is seconds", Quoted(text));
+  }
+  return interval;
+}
+
 Result<std::string> AbsolutePath(const std::string& path) {
   if (path.empty()) return Fail("the path is empty");
   std::error_code error;

@@ -2,6 +2,7 @@
 
 #include <string>
 
+#include "base/clock.h"
 #include "base/result.h"
 #include "mgmt/control.pb.h"
 
@@ -16,6 +17,9 @@ namespace brmr::tools {
 [[nodiscard]] Result<uint64_t> PositiveSize(const std::string& text);
 [[nodiscard]] Result<uint32_t> BlockSize(const std::string& text);
 [[nodiscard]] Result<uint64_t> PositiveMilliseconds(const std::string& text);
+
+// From 100 ms, so that watching does not load the node, to an hour.
+[[nodiscard]] Result<Duration> WatchInterval(const std::string& text);
 
 // The node has another working directory than the CLI. Symbolic links are kept: names such as
 // /dev/mapper/mpatha are the ones that last.

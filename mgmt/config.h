@@ -3,6 +3,7 @@
 #include <chrono>
 #include <cstdint>
 #include <map>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -27,6 +28,8 @@ struct NodeConfig {
   std::string portal;
   // An argv that another node runs to fence this one. Empty if there is none.
   std::vector<std::string> fence_command;
+  // Where it serves Prometheus metrics, if it does. The IP may be 0.0.0.0 or ::.
+  std::optional<rdma::Address> metrics;
 
   std::string socket;
   std::string state_dir;

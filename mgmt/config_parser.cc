@@ -19,7 +19,7 @@ constexpr auto kTopKeys = std::to_array<std::string_view>(
     {"transport", "secret_file", "control_group", "iqn_prefix", "takeover_timeout", "disk_timeout",
      "fence_timeout", "socket", "state_dir", "ram_dir", "nodes"});
 constexpr auto kNodeKeys = std::to_array<std::string_view>(
-    {"address", "portal", "fence_command", "socket", "state_dir", "ram_dir"});
+    {"address", "portal", "metrics", "fence_command", "socket", "state_dir", "ram_dir"});
 
 bool Has(Keys keys, std::string_view key) { return std::ranges::count(keys, key) > 0; }
 
@@ -167,6 +167,7 @@ class Parser {
     Read(*table, "address", node.address, ParseAddress);
     node.portal = JoinHostAndPort(node.address.ip, kDefaultIscsiPort);
     Read(*table, "portal", node.portal, ParsePortal);
+    Read(*table, "metrics", node.metrics, ParseListenAddress);
     ReadFenceCommand(*table, node);
     ReadNodePaths(*table, node);
     CheckDistinct(name, node);

@@ -106,6 +106,22 @@ Result<std::string> ParsePortal(std::string_view text) {
   return JoinHostAndPort(portal->ip, portal->port);
 }
 
+Result<rdma::Address> ParseListenAddress(std::string_view text) {
+  const bool bare_port = !text.empty() && text.find_first_not_of("0123456789") == text.npos;
+  const Result<rdma::Address> address =
+      SplitHostAndPort(fmt::format("{}{}", bare_port ? "localhost:" : "", text), 0);
+  if (!address) return Fail(address);
+  const std::optional<std::string> ip =
+      CanonicalIp(address->ip == "localhost" ? "127.0.0.1" : address->ip);
+  if (!ip || address->port == 0) {
+    return Fail(
+        "{} is not an IP address with a port. Expected the like of 9471 (for loopback), "
+        "10.0.0.1:9471 or 0.0.0.0:9471 (for every interface). To listen nowhere, leave the key out",
+        Quoted(text));
+  }
+  return rdma::Address{*ip, address->port};
+}
+
 std::string JoinHostAndPort(const std::string& host, uint16_t port) {
   if (host.find(':') == std::string::npos) return fmt::format("{}:{}", host, port);
   return fmt::format("[{}]:{}", host, port);

@@ -23,6 +23,9 @@ namespace brmr {
 // As an address, or with a host name. Comes back with its port.
 [[nodiscard]] Result<std::string> ParsePortal(std::string_view text);
 
+// "9471" or "localhost:9471" for loopback, or an IP address and a port. The IP may be a wildcard.
+[[nodiscard]] Result<rdma::Address> ParseListenAddress(std::string_view text);
+
 [[nodiscard]] std::string JoinHostAndPort(const std::string& host, uint16_t port);
 
 }  // namespace brmr

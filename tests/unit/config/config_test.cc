@@ -62,6 +62,23 @@ TEST(Config, NodesOverrideTheSharedPaths) {
   EXPECT_EQ(config.nodes.at("b").portal, "san2.example.com:3260");
 }
 
+TEST(Config, MetricsAreOffOrOnLoopbackUnlessAnAddressIsGiven) {
+  EXPECT_FALSE(Parse(kOneNode).value().nodes.at("a").metrics);
+  const std::string key = std::string(kOneNode) + "metrics = ";
+  for (const auto& [value, ip] : {std::pair{"9471", "127.0.0.1"},
+                                  {"'LocalHost:9471'", "127.0.0.1"},
+                                  {"'0.0.0.0:9471'", "0.0.0.0"},
+                                  {"'[FD00::1]:9471'", "fd00::1"}}) {
+    const rdma::Address metrics = Parse(key + value).value().nodes.at("a").metrics.value();
+    EXPECT_EQ(metrics.ip, ip);
+    EXPECT_EQ(metrics.port, 9471);
+  }
+  for (const auto* value : {"':9471'", "'10.0.0.1'", "'san1:9471'", "''"}) {
+    EXPECT_THAT(Complaint(key + value), HasSubstr("not an IP address with a port"));
+  }
+  EXPECT_THAT(Complaint(key + "70000"), HasSubstr("not a port"));
+}
+
 TEST(Config, AFileFromWindowsReadsLikeACleanOne) {
   const Config config = Parse(
                             "\xef\xbb\xbftransport = \"TCP\"\r\ndisk_timeout = \"3 S\"\r\n"
