@@ -199,6 +199,11 @@ class CommandLine {
 
     Command(pool, "list", "Print one line for each pool", &Request::mutable_status, Action::kList);
     AddSettings(Command(pool, "set", "Change a pool's settings", &Request::mutable_pool_set));
+    CLI::App& resize = Command(pool, "resize", "Grow a mapped pool", &Request::mutable_pool_resize);
+    Value(resize, "--size", "SIZE", "Its new size (default: all that the disk has room for)",
+          PositiveSize, [this](uint64_t size) { request_.mutable_pool_resize()->set_size(size); });
+    Flag(resize, "--force", "Although a node cannot be asked whether it sees the larger disk",
+         [this] { request_.mutable_pool_resize()->set_force(true); });
     Flag(Command(pool, "delete", "Forget an unmapped pool, and leave its store as it is",
                  &Request::mutable_pool_delete),
          "--force", "Although it has a store, or a node cannot be reached",

@@ -8,12 +8,13 @@ brmr_protos(brmr_control control.proto)
 add_library(brmr_mgmt STATIC
   calls/leg_calls.cc calls/peer_server.cc calls/switchboard.cc calls/wire.cc
   commands/dispatcher.cc commands/head_commands.cc commands/leg_client.cc commands/map_command.cc
-  commands/pool_commands.cc commands/pool_session.cc commands/status_query.cc
+  commands/pool_commands.cc commands/pool_session.cc commands/resize_command.cc
+  commands/status_query.cc
   commands/store_commands.cc commands/unmap_command.cc
   leg/leg.cc leg/leg_head.cc leg/leg_keeper.cc leg/leg_lun.cc leg/leg_store.cc leg/leg_table.cc
   leg/state_folder.cc leg/store_work.cc
-  rules/facts.cc rules/map_rule.cc rules/pool_status.cc rules/settings.cc rules/store_rules.cc
-  rules/words.cc
+  rules/facts.cc rules/map_rule.cc rules/pool_status.cc rules/resize_rule.cc rules/settings.cc
+  rules/store_rules.cc rules/words.cc
   control_server.cc control_socket.cc event_log.cc node.cc workers.cc)
 brmr_protos(brmr_mgmt calls/peer.proto)
 target_link_libraries(brmr_mgmt PUBLIC brmr_arbiter brmr_config brmr_control brmr_engine brmr_host

@@ -72,6 +72,9 @@ class Exporter : Pinned {
 
   // The volume's path_state or other_path_state has changed.
   virtual void OnPathChange(const std::string& pool) = 0;
+
+  // Gives every LUN of the pool this larger size, and tells its initiators.
+  virtual void OnGrowth(const std::string& pool, uint64_t size) = 0;
 };
 
 }  // namespace brmr

@@ -137,6 +137,16 @@ void Close(scsi_lu* lun) noexcept {
   state->hooks.on_lun_removed();
 }
 
+// One that is still pending stands for this change too, and so the queue stays bounded.
+void Announce(scsi_lu& lun, scsi::Sense attention) {
+  constexpr uint64_t kNoNexus = 0;
+  for (auto* nexus : Entries<it_nexus_lu_info>(lun.lu_itl_info_list,
+                                               offsetof(it_nexus_lu_info, lu_itl_info_siblings))) {
+    ua_sense_clear(nexus, attention.code);
+  }
+  ua_sense_add_other_it_nexus(kNoNexus, &lun, attention.code);
+}
+
 }  // namespace
 
 void RegisterBackingStore(BackingStoreHooks hooks) {
@@ -161,17 +171,18 @@ std::vector<scsi_lu*> LunsOf(const std::string& pool) {
 }
 
 void AnnouncePathStates(const std::string& pool) {
-  constexpr uint64_t kNoNexus = 0;
   for (scsi_lu* lun : LunsOf(pool)) {
     Lun& own = *LunOf(*lun);
     const PathStates now = PathStatesOf(own.unit.device());
-    if (std::exchange(own.announced, now) == now) continue;
-    // One that is still pending stands for this change too, and so the queue stays bounded.
-    for (auto* nexus : Entries<it_nexus_lu_info>(
-             lun->lu_itl_info_list, offsetof(it_nexus_lu_info, lu_itl_info_siblings))) {
-      ua_sense_clear(nexus, scsi::kAccessStateChanged.code);
-    }
-    ua_sense_add_other_it_nexus(kNoNexus, lun, scsi::kAccessStateChanged.code);
+    if (std::exchange(own.announced, now) != now) Announce(*lun, scsi::kAccessStateChanged);
+  }
+}
+
+void AnnounceGrowth(const std::string& pool, uint64_t size) {
+  for (scsi_lu* lun : LunsOf(pool)) {
+    LunOf(*lun)->unit.Grow(size);
+    lun->size = size;
+    Announce(*lun, scsi::kCapacityChanged);
   }
 }
 

@@ -27,6 +27,9 @@ void RegisterBackingStore(BackingStoreHooks hooks);
 // since the last one.
 void AnnouncePathStates(const std::string& pool);
 
+// Gives each LUN of the pool its new size, and each initiator a unit attention.
+void AnnounceGrowth(const std::string& pool, uint64_t size);
+
 // Takes the LUN offline, ends every command that it holds, and hands the replies to tgt.
 void EndCommands(scsi_lu& lun);
 

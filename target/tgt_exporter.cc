@@ -183,6 +183,8 @@ void TgtExporter::DropSessions(const std::string& pool) {
 
 void TgtExporter::OnPathChange(const std::string& pool) { AnnouncePathStates(pool); }
 
+void TgtExporter::OnGrowth(const std::string& pool, uint64_t size) { AnnounceGrowth(pool, size); }
+
 void TgtExporter::RestoreSoon() {
   if (!timer_.running()) timer_.Start(kRetryInterval);
 }

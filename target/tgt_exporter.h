@@ -19,6 +19,7 @@ class TgtExporter final : public Exporter {
   void Withdraw(const std::string& pool, bool force, Done done) override;
   void DropSessions(const std::string& pool) override;
   void OnPathChange(const std::string& pool) override;
+  void OnGrowth(const std::string& pool, uint64_t size) override;
 
   // Soon puts back what someone else has deleted, as tgt-admin does with an idle target on reload.
   void RestoreSoon();

@@ -5,6 +5,7 @@
 #include <linux/fs.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
@@ -185,7 +186,19 @@ bool StoreFile::LooksLikeStore() const {
   return brmr::LooksLikeStore(ReadSlots(*this, room.bytes(), failure));
 }
 
+uint64_t StoreFile::CurrentSize() const {
+  // All I/O names its offset, so the file position is free to move.
+  const off_t end = lseek(fd(), 0, SEEK_END);
+  return end < 0 ? size_ : static_cast<uint64_t>(end);
+}
+
+uint64_t StoreFile::FreeSpace() const {
+  struct statvfs status {};
+  return !is_device() && fstatvfs(fd(), &status) == 0 ? status.f_bavail * status.f_frsize : 0;
+}
+
 Result<> StoreFile::Grow(uint64_t size) {
+  size_ = CurrentSize();
   if (size <= size_) return {};
   if (is_device()) {
     return Fail("{} is a device of {}, and cannot grow to {}. Choose a larger one", path_,

@@ -45,7 +45,11 @@ class StoreFile {
   [[nodiscard]] bool is_device() const { return device_number_ != 0; }
   // A block device's own dev_t. Zero for a file.
   [[nodiscard]] uint64_t device_number() const { return device_number_; }
+  // As it was when it was opened, or last grown through this object.
   [[nodiscard]] uint64_t size() const { return size_; }
+  [[nodiscard]] uint64_t CurrentSize() const;
+  // What the file system of a regular file has left. Zero for a device.
+  [[nodiscard]] uint64_t FreeSpace() const;
   // The unit of direct I/O.
   [[nodiscard]] uint32_t logical_block() const { return logical_block_; }
   [[nodiscard]] const StoreIdentity& identity() const { return identity_; }

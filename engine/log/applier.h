@@ -43,7 +43,7 @@ class Applier : Pinned {
   Run& NextRun() { return runs_[next_run_++ % runs_.size()]; }
 
   LogParts parts_;
-  Geometry geometry_;
+  const Geometry& geometry_;
   const Index& index_;
   const Journal& journal_;
   Cursor applied_;

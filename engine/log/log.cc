@@ -41,6 +41,10 @@ Log::Log(const LogParts& parts, Beater& beater, Signal& progress, const Options&
 }
 
 void Log::Submit(Command& command) {
+  // The other head may see a larger size in one copy of the superblock before all have it.
+  if (command.offset.value + command.data.size() > parts_.superblock.durable().geometry.size) {
+    return command.Complete(Outcome::kRetry);
+  }
   if (command.kind == Command::Kind::kRead) return reader_.Read(command);
   waiting_for_room_.Push(command);
   Advance();

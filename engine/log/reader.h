@@ -56,7 +56,7 @@ class Reader : Pinned {
   void EndPart(Command& command);
 
   LogParts parts_;
-  Geometry geometry_;
+  const Geometry& geometry_;
   const Index& index_;
   const Position& acked_;
   Handlers handlers_;

@@ -33,8 +33,7 @@ bool ForwardServer::IsValid(const pair::Forward& forward) const {
   const uint64_t offset = forward.offset();
   const uint64_t length = forward.length();
   return length > 0 && length <= geometry_.MaxTransfer() && length % geometry_.block_size == 0 &&
-         offset % geometry_.block_size == 0 && offset < geometry_.size &&
-         length <= geometry_.size - offset &&
+         offset % geometry_.block_size == 0 && offset < kMaxPoolSize &&
          forward.data().size() == (forward.write() ? length : 0);
 }
 

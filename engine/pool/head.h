@@ -35,8 +35,8 @@ struct HeadParts {
   // Opens a channel that ends in the other head's Accept.
   std::function<std::unique_ptr<rdma::Channel>()> connect;
   std::function<uint64_t()> random;
-  // The role, the path states or a reason changed. Called from a timer of its own, so it may call
-  // anything on the head, or destroy one that has ended.
+  // The role, the path states, the size or a reason changed. Called from a timer of its own, so it
+  // may call anything on the head, or destroy one that has ended.
   std::function<void()> on_change;
   // The head was away for so long that initiators may have sent their commands again by the other
   // head, and newer ones after them. What they had sent here must never be submitted: close their
@@ -112,6 +112,13 @@ class Head : public Volume {
   // On the master: stops acknowledging from RAM, and is done once no write depends on RAM. Or,
   // with `drained` false, undoes that.
   virtual void Drain(bool drained, Done done) = 0;
+
+  // On the master: done once the store records it, and with kDisk once no write depends on RAM.
+  virtual void SetDurability(Durability durability, Done done) = 0;
+
+  // On the master: makes the pool this large, and the new part read as zeros. The disk has the
+  // room. The other head finds the new size on the store.
+  virtual void Grow(uint64_t size, Done done) = 0;
 
   // Leaves the pool MAPPED and ends in kStopped. A master first hands over, or without a peer makes
   // sure that no write depends on its ring. Never refused: it waits for a request that is running.

@@ -13,7 +13,15 @@ void SharedHead::Map(const MapOptions& options, Done done) {
 void SharedHead::Unmap(Done done) { Begin(DoUnmap(), std::move(done)); }
 void SharedHead::Switchover(Done done) { Begin(DoSwitchover(), std::move(done)); }
 void SharedHead::Promote(bool vouched, Done done) { Begin(DoPromote(vouched), std::move(done)); }
-void SharedHead::Drain(bool drained, Done done) { Begin(DoDrain(drained), std::move(done)); }
+void SharedHead::Grow(uint64_t size, Done done) { Begin(DoGrow(size), std::move(done)); }
+
+void SharedHead::Drain(bool drained, Done done) {
+  Begin(DoAmend([=](Superblock& store) { store.drained = drained; }), std::move(done));
+}
+
+void SharedHead::SetDurability(Durability durability, Done done) {
+  Begin(DoAmend([=](Superblock& store) { store.durability = durability; }), std::move(done));
+}
 
 void SharedHead::Stop(std::function<void()> done) {
   requests_.Run(DoStop(), [done = std::move(done)](const Result<>&) { done(); });
@@ -109,17 +117,29 @@ Task<Result<>> SharedHead::DoSwitchover() {
   co_return step;
 }
 
-Task<Result<>> SharedHead::DoDrain(bool drained) {
+// For the settings that say whether RAM may acknowledge.
+Task<Result<>> SharedHead::DoAmend(std::function<void(Superblock&)> amend) {
   const Result<> is_master = CheckIsMaster();
   if (!is_master) co_return is_master;
   Superblock& edited = tenure_->superblock().Edit();
-  edited.drained = drained;
+  amend(edited);
   const uint64_t generation = edited.generation;
   log()->Advance();
   const Result<> settled = co_await WhileMaster([&] {
     return tenure_->superblock().durable().generation >= generation && log()->WitnessesSettled();
   });
   co_return settled;
+}
+
+Task<Result<>> SharedHead::DoGrow(uint64_t size) {
+  const Result<Geometry> grown =
+      CheckIsMaster().and_then([&] { return Grown(known_.geometry, size); });
+  if (!grown) co_return Fail(grown);
+  tenure_->Grow(*grown);
+  const Result<> done =
+      co_await WhileMaster([&] { return tenure_->superblock().durable().geometry == *grown; });
+  Tend();
+  co_return done;
 }
 
 Task<Result<>> SharedHead::DoStop() {

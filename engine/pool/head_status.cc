@@ -167,7 +167,8 @@ std::string SharedHead::Reason() const {
 }
 
 void SharedHead::ReportChange() {
-  auto now = std::tuple(role_, path_state(), other_path_state(), PeerCurrent(), Reason());
+  auto now = std::tuple(role_, path_state(), other_path_state(), PeerCurrent(),
+                        known_.geometry.size, Reason());
   if (now == reported_) return;
   reported_ = std::move(now);
   report_timer_.Start(Duration::zero());

@@ -32,6 +32,8 @@ class SharedHead final : public Head {
   void Switchover(Done done) override;
   void Promote(bool vouched, Done done) override;
   void Drain(bool drained, Done done) override;
+  void SetDurability(Durability durability, Done done) override;
+  void Grow(uint64_t size, Done done) override;
   void Stop(std::function<void()> done) override;
   [[nodiscard]] HeadStatus Status() const override;
 
@@ -64,7 +66,8 @@ class SharedHead final : public Head {
   Task<Result<>> DoPromote(bool vouched);
   Task<Result<>> DoUnmap();
   Task<Result<>> DoSwitchover();
-  Task<Result<>> DoDrain(bool drained);
+  Task<Result<>> DoAmend(std::function<void(Superblock&)> amend);
+  Task<Result<>> DoGrow(uint64_t size);
   Task<Result<>> DoStop();
   Task<Result<>> LookAtStore();
   Task<Result<>> Obey(Claim claim, std::optional<MapOptions> map);
@@ -118,7 +121,7 @@ class SharedHead final : public Head {
   uint64_t fresh_look_ = 0;  // The first look at the store since the other head last changed.
   std::string claim_error_;  // Why the last claim or recovery failed.
 
-  std::tuple<Role, PathState, PathState, bool, std::string> reported_;
+  std::tuple<Role, PathState, PathState, bool, uint64_t, std::string> reported_;
   Timer report_timer_;
   Task<> life_;
   Task<> tending_;

@@ -120,6 +120,16 @@ void Tenure::BeginEpoch(Epoch epoch, uint64_t salt, Position start) {
   superblock.drained = false;
 }
 
+void Tenure::Grow(const Geometry& grown) {
+  growth_ = Extend(grown);
+  growth_.Start();
+}
+
+Task<> Tenure::Extend(Geometry grown) {
+  co_await chunks_->Extend(grown);
+  superblock_->Edit().geometry = grown;
+}
+
 void Tenure::OnBeat() {
   if (!log_) return;
   log_->Advance();

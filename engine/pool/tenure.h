@@ -36,6 +36,10 @@ class Tenure : Pinned {
   [[nodiscard]] PeerLink& peer() { return *peer_; }
   [[nodiscard]] const Beater& beater() const { return beater_; }
 
+  // Starts to make the pool larger. It is, once the durable superblock says so. Needs log(), and
+  // that no earlier growth is under way.
+  void Grow(const Geometry& grown);
+
   // Why recovery was given up.
   [[nodiscard]] const std::optional<Error>& failure() const { return failure_; }
   [[nodiscard]] bool fenced() const { return gate_.fenced(); }
@@ -46,6 +50,7 @@ class Tenure : Pinned {
   Task<Result<Cursor>> Recover(const Superblock& known);
   [[nodiscard]] Result<> CheckMayRecover(const Superblock& found) const;
   void BeginEpoch(Epoch epoch, uint64_t salt, Position start);
+  Task<> Extend(Geometry grown);
   void OnBeat();
   void OnSuperblockDurable();
 
@@ -61,6 +66,7 @@ class Tenure : Pinned {
   std::optional<Error> failure_;
   bool ended_ = false;
   Task<> task_;
+  Task<> growth_;
 };
 
 // Why a head without a witness's ring must not serve, and what the operator can do.

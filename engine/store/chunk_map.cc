@@ -12,13 +12,15 @@ std::byte BitOf(uint64_t chunk) { return std::byte{1} << (chunk % 8); }
 ChunkMap::ChunkMap(DiskGate& gate, const Superblock& superblock)
     : geometry_(superblock.geometry),
       store_(superblock.store_uuid),
-      pages_(MapPages(geometry_) * kSector) {
+      pages_(geometry_.map_size),
+      zeros_(geometry_.chunk_size),
+      extension_(gate) {
   for (size_t i = 0; i < kWritesInFlight; ++i) ios_.emplace_back(gate);
 }
 
 Task<Result<>> ChunkMap::Load() {
-  const AlignedBuffer second_copy(pages_.bytes().size());
-  co_await ReadCopy(0, pages_.bytes());
+  const AlignedBuffer second_copy(MapPages(geometry_) * kSector);
+  co_await ReadCopy(0, pages_.bytes().first(second_copy.bytes().size()));
   co_await ReadCopy(1, second_copy.bytes());
   for (uint64_t number = 0; number < MapPages(geometry_); ++number) {
     const Bytes first = Page(number);
@@ -50,6 +52,23 @@ Task<> ChunkMap::ReadCopy(uint64_t copy, Bytes into) {
     const int page_error = co_await ios_[0].Read(MapPageOffset(geometry_, copy, number), page);
     if (page_error != 0) std::memset(page.data(), 0, page.size());
   }
+}
+
+Task<> ChunkMap::Extend(Geometry grown) {
+  const uint64_t chunk_end = std::min(grown.size, AlignUp(geometry_.size, geometry_.chunk_size));
+  if (chunk_end > geometry_.size) {
+    co_await extension_.WriteDurably(geometry_.data_offset + geometry_.size,
+                                     zeros_.bytes().first(chunk_end - geometry_.size));
+  }
+  const uint64_t first = MapPages(geometry_);
+  const Bytes added = pages_.bytes().subspan(first * kSector, (MapPages(grown) - first) * kSector);
+  for (uint64_t number = first; number < MapPages(grown); ++number) {
+    SealMapPage(Page(number), number, store_);
+  }
+  for (uint64_t copy = 0; copy < kMapCopies && !added.empty(); ++copy) {
+    co_await extension_.WriteDurably(MapPageOffset(geometry_, copy, first), added);
+  }
+  geometry_ = grown;
 }
 
 bool ChunkMap::Written(uint64_t chunk) const {

@@ -19,6 +19,10 @@ class ChunkMap : Pinned {
   // neither.
   Task<Result<>> Load();
 
+  // Readies the store for a larger pool: the map gets its new pages, and the last chunk, which may
+  // count as written, gets zeros past the old end. Marks and saves may go on meanwhile.
+  Task<> Extend(Geometry grown);
+
   [[nodiscard]] bool Written(uint64_t chunk) const;
 
   // The chunk's whole contents must be durable already.
@@ -36,9 +40,11 @@ class ChunkMap : Pinned {
 
   Geometry geometry_;
   Uuid store_;
-  AlignedBuffer pages_;
+  AlignedBuffer pages_;  // With room for all that the pool can grow to.
   std::vector<uint64_t> dirty_pages_;
   std::deque<Io> ios_;
+  AlignedBuffer zeros_;
+  Io extension_;
 };
 
 }  // namespace brmr

@@ -45,6 +45,27 @@ Result<Geometry> PlanGeometry(uint64_t size, uint32_t block_size, uint64_t log_s
   return geometry;
 }
 
+Result<Geometry> Grown(const Geometry& geometry, uint64_t size) {
+  if (size < geometry.size) {
+    return Fail("it has {} bytes, and cannot shrink to {}", geometry.size, size);
+  }
+  if (size % geometry.block_size != 0) {
+    return Fail("the size is {} bytes, but must be whole blocks of {} bytes", size,
+                geometry.block_size);
+  }
+  if (size > GrowthLimit(geometry)) {
+    return Fail("its chunk map has room for a pool of {} bytes, not {}", GrowthLimit(geometry),
+                size);
+  }
+  Geometry grown = geometry;
+  grown.size = size;
+  return grown;
+}
+
+uint64_t GrowthLimit(const Geometry& geometry) {
+  return std::min(kMaxPoolSize, geometry.map_size / kSector * kChunksPerPage * geometry.chunk_size);
+}
+
 uint64_t LargestPool(uint64_t disk_size, uint64_t log_size) {
   if (disk_size < kJournalOffset || disk_size - kJournalOffset < log_size) return 0;
   return std::min(kMaxPoolSize, AlignDown(disk_size - kJournalOffset - log_size, kMiB));

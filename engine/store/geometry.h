@@ -46,6 +46,12 @@ struct Geometry {
 // Lays out a new store, or says which value is outside which limit.
 [[nodiscard]] Result<Geometry> PlanGeometry(uint64_t size, uint32_t block_size, uint64_t log_size);
 
+// The same store with a larger pool, or why the pool cannot have that size.
+[[nodiscard]] Result<Geometry> Grown(const Geometry& geometry, uint64_t size);
+
+// The size to which a pool can grow before its chunk map runs out of room.
+[[nodiscard]] uint64_t GrowthLimit(const Geometry& geometry);
+
 // The size of the largest pool that fits on a disk, in whole MiB. Zero if none does.
 [[nodiscard]] uint64_t LargestPool(uint64_t disk_size, uint64_t log_size);
 

@@ -3,6 +3,16 @@
 #include <algorithm>
 
 namespace brmr {
+namespace {
+
+bool IsSameStore(const Superblock& known, const Superblock& found) {
+  Geometry resized = known.geometry;
+  resized.size = found.geometry.size;
+  return found.store_uuid == known.store_uuid && found.nodes == known.nodes &&
+         found.geometry == resized;
+}
+
+}  // namespace
 
 Task<Result<FoundSuperblock>> SuperblockReader::Read() {
   SuperblockSlots slots;
@@ -21,9 +31,7 @@ Task<Result<FoundSuperblock>> SuperblockReader::Read() {
   if (!found && last_error != 0) {
     co_return Fail("cannot be read ({}): check the disk and its paths", ErrorText(last_error));
   }
-  if (found &&
-      (found->superblock.store_uuid != known_.store_uuid ||
-       found->superblock.nodes != known_.nodes || found->superblock.geometry != known_.geometry)) {
+  if (found && !IsSameStore(known_, found->superblock)) {
     co_return Fail("was {}, but its disk now holds store {}: attach the right disk",
                    known_.store_uuid.ToString(), found->superblock.store_uuid.ToString());
   }

@@ -19,7 +19,8 @@ Result<> Admit(const Leg& leg, const Request& request, const Caller& caller) {
   // A definition that is merely offered must not bring back a pool that was deleted.
   const bool needs_hold = (defines && !pool) || request.has_forget() || request.has_prepare() ||
                           request.has_map() || request.has_create_store() ||
-                          request.has_attach_store() || request.has_detach_store();
+                          request.has_attach_store() || request.has_detach_store() ||
+                          request.has_grow_file() || request.has_grow();
   if (needs_hold && !caller.has_hold) return Fail("the command does not hold the leg");
   return {};
 }
@@ -72,6 +73,8 @@ Result<> CallKeeper(LegKeeper& keeper, const Request& request, peer::Reply& repl
     case Request::kAttachStore:
     case Request::kDetachStore:
       return keeper.ChangeStore(/*even_if_mapped=*/true, change);
+    case Request::kGrowFile:
+      return keeper.GrowFile(request.grow_file().size());
     case Request::kPrepare:
       return Unpack(request.prepare()).and_then([&](ArbiterKind kind) {
         return keeper.Prepare(kind);
@@ -85,6 +88,14 @@ void CallHead(Head& head, const Request& request, Done done) {
   if (request.has_switchover()) return head.Switchover(std::move(done));
   if (request.has_promote()) return head.Promote(request.promote().force(), std::move(done));
   if (request.has_drain()) return head.Drain(request.drain().drained(), std::move(done));
+  if (request.has_grow()) return head.Grow(request.grow().size(), std::move(done));
+  if (request.has_set_durability()) {
+    const auto durability = static_cast<Durability>(request.set_durability().durability());
+    if (durability == Durability::kRam || durability == Durability::kDisk) {
+      return head.SetDurability(durability, std::move(done));
+    }
+    return done(Fail("it does not know this durability: upgrade brmr there"));
+  }
   const auto options = Unpack(request.map());
   if (!options) return done(Fail(options));
   head.Map(*options, std::move(done));
@@ -109,6 +120,8 @@ void CallLeg(Leg& leg, const Request& request, const Caller& caller,
     case Request::kSwitchover:
     case Request::kPromote:
     case Request::kDrain:
+    case Request::kGrow:
+    case Request::kSetDurability:
       return head.Call([&](Head& live, Done then) { CallHead(live, request, std::move(then)); },
                        done);
     case Request::kSettle:

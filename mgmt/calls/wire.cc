@@ -149,6 +149,8 @@ peer::Inspection Pack(const Inspection& inspection) {
   message.set_device(inspection.identity.device);
   message.set_inode(inspection.identity.inode);
   message.set_reservations(inspection.reservations);
+  message.set_disk_size(inspection.disk_size);
+  message.set_free_space(inspection.free_space);
   if (inspection.ring) message.set_ring(inspection.ring->value);
   return message;
 }
@@ -159,7 +161,9 @@ Inspection Unpack(const peer::Inspection& message) {
   return {.superblock = UnpackSuperblock(message.superblock()),
           .identity = {boot_id ? *boot_id : Uuid::Random(), message.device(), message.inode()},
           .reservations = message.reservations(),
-          .ring = message.has_ring() ? std::optional(RingId(message.ring())) : std::nullopt};
+          .ring = message.has_ring() ? std::optional(RingId(message.ring())) : std::nullopt,
+          .disk_size = message.disk_size(),
+          .free_space = message.free_space()};
 }
 
 peer::Map Pack(const MapOptions& options) {

@@ -16,6 +16,7 @@ using Said = Result<std::string>;
 [[nodiscard]] Said CreatePool(PoolSession& session, const control::PoolCreate& request);
 [[nodiscard]] Said DeletePool(PoolSession& session, const control::PoolDelete& request);
 [[nodiscard]] Said SetPool(PoolSession& session, const control::PoolSet& request);
+[[nodiscard]] Said ResizePool(PoolSession& session, const control::PoolResize& request);
 
 [[nodiscard]] Said CreateStore(PoolSession& session, const control::StoreCreate& request);
 [[nodiscard]] Said AddStore(PoolSession& session, const control::StoreAdd& request);

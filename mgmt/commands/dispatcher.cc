@@ -27,6 +27,8 @@ Performed Perform(PoolSession& session, const Request& request) {
       return {"delete pool", commands::DeletePool(session, request.pool_delete())};
     case Request::kPoolSet:
       return {"change pool", commands::SetPool(session, request.pool_set())};
+    case Request::kPoolResize:
+      return {"resize", commands::ResizePool(session, request.pool_resize())};
     case Request::kStoreCreate:
       return {"create a store for", commands::CreateStore(session, request.store_create())};
     case Request::kStoreAdd:

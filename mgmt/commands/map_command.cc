@@ -145,8 +145,14 @@ Said Map(PoolSession& session, const control::Map& request) {
   }
   const auto wanted = WithSettings(session.pool(), request.settings(), IsMapped(session.Facts()));
   if (!wanted) return Fail(wanted);
-  return (session.Master() != nullptr ? session.Define(*wanted)
-                                      : MapAnew(session, *wanted, request))
+  // A store that is MAPPED already keeps its durability until its master changes it.
+  const bool new_durability = IsMapped(session.Facts()) && !request.settings().durability().empty();
+  return (session.Master() != nullptr ? Result<>() : MapAnew(session, *wanted, request))
+      .and_then([&] {
+        Definition pool = *wanted;
+        pool.revision = session.pool().revision;
+        return session.Redefine(pool, new_durability);
+      })
       .and_then([&] { return ExportEverywhere(session); })
       .map([&] { return Describe(session); });
 }

@@ -1,9 +1,11 @@
+#include <set>
 #include <tuple>
 
 #include "mgmt/commands/commands.h"
 #include "mgmt/rules/settings.h"
 #include "mgmt/rules/store_rules.h"
 #include "mgmt/rules/words.h"
+#include "mgmt/text.h"
 
 namespace brmr::commands {
 namespace {
@@ -16,6 +18,16 @@ std::string Untold(const PoolSession& session, std::string_view consequence) {
     lines += fmt::format("\n{} was not told ({}). {}", leg.node, leg.problem, consequence);
   }
   return lines;
+}
+
+std::string StillLoggedIn(const PoolSession& session, const control::Settings& settings) {
+  std::set<std::string> names;
+  for (const LegFacts& leg : session.Facts()) {
+    for (const std::string& name : leg.initiators) names.insert(Printable(name));
+  }
+  if (names.empty() || !(settings.has_access() || settings.has_chap())) return "";
+  return ". They count from each initiator's next login. Logged in now: " +
+         ListOf(std::vector(names.begin(), names.end()));
 }
 
 Result<> ForgetEverywhere(PoolSession& session) {
@@ -66,9 +78,12 @@ Said SetPool(PoolSession& session, const control::PoolSet& request) {
       .and_then([&] {
         return WithSettings(session.pool(), request.settings(), IsMapped(session.Facts()));
       })
-      .and_then([&](const Definition& pool) { return session.Define(pool); })
+      .and_then([&](const Definition& pool) {
+        return session.Redefine(pool, !request.settings().durability().empty());
+      })
       .map([&] {
-        return fmt::format("{} has its new settings{}", session.name(),
+        return fmt::format("{} has its new settings{}{}", session.name(),
+                           StillLoggedIn(session, request.settings()),
                            Untold(session, "It gets them when it joins the pool"));
       });
 }

@@ -164,6 +164,17 @@ Result<> PoolSession::Define(Definition pool) {
   return {};
 }
 
+Result<> PoolSession::Redefine(const Definition& pool, bool with_durability) {
+  if (with_durability && IsMapped(Facts())) {
+    peer::Request request;
+    request.mutable_set_durability()->set_durability(static_cast<uint32_t>(pool.durability));
+    const auto set = AwaitMaster().and_then(
+        [&](LegClient* master) { return master->Ask(request, kLongPatience); });
+    if (!set) return Fail(set);
+  }
+  return Define(pool);
+}
+
 void PoolSession::Settle() {
   for (LegClient* leg : legs_) leg->Ask(&peer::Request::mutable_release, kBriefPatience);
   Await(kSettlePatience, [this] {

@@ -47,6 +47,9 @@ class PoolSession : Pinned {
   // Makes this the pool's definition, on every node that answers.
   [[nodiscard]] Result<> Define(Definition pool);
 
+  // The same, but a pool that is mapped also takes on its durability at once.
+  [[nodiscard]] Result<> Redefine(const Definition& pool, bool with_durability);
+
   // For an unmapped pool: ends the holds, and waits a little for the heads to go, with their rings.
   void Settle();
 

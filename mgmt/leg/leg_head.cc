@@ -69,6 +69,7 @@ Result<> LegHead::Start(const HeadResources& resources) {
       .on_change =
           [this] {
             lun_.NotePaths();
+            lun_.NoteSize(head_->Status().superblock.geometry.size);
             Export();
             on_change_();
           },

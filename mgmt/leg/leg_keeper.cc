@@ -111,6 +111,8 @@ Result<> LegKeeper::Inspect(const std::string& path, Inspection& found) {
     if (!read) return Fail(read);
     found.superblock = std::move(read->superblock);
     found.identity = file.identity();
+    found.disk_size = file.CurrentSize();
+    found.free_space = file.FreeSpace();
     found.reservations = path.empty() && file.is_device() && !found.superblock->mapped &&
                          ProbeReservations(file.fd(), file.path());
     return {};
@@ -124,6 +126,13 @@ Result<> LegKeeper::UseStore(const std::string& path,
   }
   if (resources_) return use(resources_->store);
   return store_.Open().and_then(use);
+}
+
+Result<> LegKeeper::GrowFile(uint64_t pool_size) {
+  if (!resources_) return Fail("it runs no head for the pool");
+  return Grown(store_.record().superblock->geometry, pool_size).and_then([&](const Geometry& to) {
+    return resources_->store.Grow(to.StoreSize());
+  });
 }
 
 Result<> LegKeeper::ChangeStore(bool even_if_mapped,

@@ -38,6 +38,9 @@ class LegKeeper : Pinned {
 
   [[nodiscard]] Result<> Define(const Definition& definition) { return store_.Define(definition); }
 
+  // Lengthens the file under the head, so that it has room for a pool of that size.
+  [[nodiscard]] Result<> GrowFile(uint64_t pool_size);
+
   // Retires the head, if any, and then lets `change` at the store. A ring is deleted only once the
   // store has been seen unmapped.
   [[nodiscard]] Result<> ChangeStore(bool even_if_mapped,

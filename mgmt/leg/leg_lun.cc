@@ -13,8 +13,11 @@ Result<PoolDevice> LegLun::Device() {
     return Fail("pool {0} has no store on {1}. Attach it with: brmr store add {0} DEVICE",
                 pool.name, parts_.self.name);
   }
-  // A LUN that was made for another geometry keeps the old handle, which never gets a head again.
-  if (!device_ || device_->geometry != record_.superblock->geometry || device_->uuid != pool.uuid) {
+  // A LUN that was made for another store keeps the old handle, which never gets a head again.
+  if (device_ && store_ == record_.superblock->store_uuid) {
+    NoteSize(record_.superblock->geometry.size);
+  } else {
+    store_ = record_.superblock->store_uuid;
     handle_ = std::make_shared<VolumeHandle>();
     if (starting_) handle_->Detach(PathState::kTransitioning);
     device_ = {.pool = pool.name,
@@ -55,6 +58,12 @@ void LegLun::NotePaths() {
   if (std::exchange(paths_, paths) != paths && HasExporter()) {
     parts_.exporter->OnPathChange(device_->pool);
   }
+}
+
+void LegLun::NoteSize(uint64_t size) {
+  if (size <= device_->geometry.size) return;
+  device_->geometry.size = size;
+  if (HasExporter()) parts_.exporter->OnGrowth(device_->pool, size);
 }
 
 void LegLun::DropSessions() {

@@ -25,6 +25,8 @@ class LegLun : Pinned {
   void Export();
   // Tells the exporter if the path states are not what it was last told.
   void NotePaths();
+  // The same for the size.
+  void NoteSize(uint64_t size);
   void DropSessions();
 
   // Removes the target, which then stays away until Restore.
@@ -45,6 +47,7 @@ class LegLun : Pinned {
   const PoolRecord& record_;
   std::shared_ptr<VolumeHandle> handle_;
   std::optional<PoolDevice> device_;
+  Uuid store_;  // Behind the device.
   Paths paths_{PathState::kTransitioning, PathState::kTransitioning};
   bool starting_ = true;
   bool withdrawn_ = false;

@@ -55,6 +55,8 @@ struct Inspection {
   StoreIdentity identity;
   bool reservations = false;  // Probed only while the store is not MAPPED.
   std::optional<RingId> ring;
+  uint64_t disk_size = 0;
+  uint64_t free_space = 0;  // In the file system, if the store is a file.
 };
 
 struct LegFacts {

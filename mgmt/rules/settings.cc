@@ -119,12 +119,6 @@ Result<Definition> WithSettings(Definition pool, const control::Settings& settin
     if (word != WordFor(durability)) {
       return Fail("the durability is {}, but must be ram or disk", Quoted(word));
     }
-    if (mapped && durability != pool.durability) {
-      return Fail(
-          "the durability cannot change while the pool is mapped. Run `brmr unmap {0}` first, or "
-          "stop relying on RAM for now with `brmr drain {0}`",
-          pool.name);
-    }
     pool.durability = durability;
   }
   if (settings.has_manual_target()) {

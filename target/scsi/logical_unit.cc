@@ -35,7 +35,6 @@ void PlanVerify(Job& job, Cdb cdb, uint32_t block_size) {
 
 LogicalUnit::LogicalUnit(PoolDevice device, LateReply late_reply)
     : device_(std::move(device)),
-      blocks_(device_.geometry.size / device_.geometry.block_size),
       max_blocks_(device_.geometry.MaxTransfer() / device_.geometry.block_size),
       io_(*device_.volume, device_.geometry.MaxTransfer(), std::move(late_reply)) {}
 
@@ -118,7 +117,8 @@ std::optional<Sense> LogicalUnit::WhyRefused(Verb verb, const Request& request,
     return kInvalidFieldInCdb;
   }
   if (request.write_protected && Writes(verb)) return kWriteProtected;
-  if (extent.block >= blocks_ || extent.count > blocks_ - extent.block) return kOutOfRange;
+  const uint64_t blocks = device_.geometry.size / device_.geometry.block_size;
+  if (extent.block >= blocks || extent.count > blocks - extent.block) return kOutOfRange;
   if (extent.count > max_blocks_ && verb != Verb::kSynchronizeCache) return kInvalidFieldInCdb;
   return std::nullopt;
 }

@@ -13,6 +13,7 @@ class LogicalUnit : Pinned {
   LogicalUnit(PoolDevice device, LateReply late_reply);
 
   [[nodiscard]] const PoolDevice& device() const { return device_; }
+  void Grow(uint64_t size) { device_.geometry.size = size; }
 
   // The reply, unless it comes late. Never blocks.
   [[nodiscard]] std::optional<Reply> Execute(const Request& request);
@@ -32,7 +33,6 @@ class LogicalUnit : Pinned {
   std::optional<Reply> OnBlocks(Verb verb, const Request& request);
 
   PoolDevice device_;
-  uint64_t blocks_;
   uint64_t max_blocks_;
   BlockIo io_;
 };

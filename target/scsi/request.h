@@ -54,6 +54,7 @@ inline constexpr Sense kInvalidFieldInCdb{0x5, 0x2400};
 inline constexpr Sense kInvalidFieldInParameters{0x5, 0x2600};
 inline constexpr Sense kSavingNotSupported{0x5, 0x3900};
 inline constexpr Sense kAccessStateChanged{0x6, 0x2a06};
+inline constexpr Sense kCapacityChanged{0x6, 0x2a09};
 inline constexpr Sense kWriteProtected{0x7, 0x2700};
 inline constexpr Sense kMiscompare{0xe, 0x1d00};
 

@@ -13,5 +13,5 @@ endforeach()
 
 find_package(rapidcheck REQUIRED)
 brmr_test(sim_test LABEL sim
-          SOURCES byte_array_test.cc history_test.cc log_test.cc takeover_test.cc
+          SOURCES byte_array_test.cc growth_test.cc history_test.cc log_test.cc takeover_test.cc
           LIBRARIES brmr_simulator rapidcheck)

@@ -13,12 +13,13 @@ constexpr std::array kRoleNames{"unmapped", "seeking",  "peer",   "recovering",
 
 // As tight as the format allows, so that logs wrap and chunks fill within a few writes.
 Geometry GeometryOf(const Blueprint& blueprint) {
-  Geometry geometry{.size = blueprint.size,
+  Geometry geometry{.size = blueprint.size + blueprint.growth,
                     .block_size = blueprint.block_size,
                     .log_size = blueprint.log_size,
                     .chunk_size = blueprint.chunk_size,
                     .map_offset = StoreOffset(kHeaderArea)};
   geometry.map_size = MapPages(geometry) * kSector;
+  geometry.size = blueprint.size;
   geometry.journal_offset = geometry.map_offset + kMapCopies * geometry.map_size;
   geometry.data_offset = geometry.journal_offset + geometry.log_size;
   return geometry;

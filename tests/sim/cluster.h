@@ -9,6 +9,7 @@ namespace brmr::sim {
 
 struct Blueprint {
   uint64_t size = 256 * kKiB;
+  uint64_t growth = 0;  // The map has room for the pool to grow by this much.
   uint32_t block_size = 512;
   uint64_t log_size = 128 * kKiB;
   uint64_t chunk_size = 32 * kKiB;
@@ -44,6 +45,7 @@ class Cluster : Pinned {
   [[nodiscard]] Bytes ring(size_t node) const { return nodes_[node].ring.bytes(); }
   [[nodiscard]] RingId ring_id(size_t node) const { return nodes_[node].ring_id; }
   [[nodiscard]] DiskPath& path(size_t node) { return nodes_[node].path; }
+  // As the store was formatted.
   [[nodiscard]] const Geometry& geometry() const { return geometry_; }
   [[nodiscard]] MapOptions map_options(Claim claim) const;
 

@@ -111,7 +111,10 @@ void Nemesis::Operate(size_t node) {
       });
       return head.Switchover(done);
     }
-    if (draw == 3) return head.Drain(world_.OneIn(2), done);
+    if (draw == 3 && world_.OneIn(2)) return head.Drain(world_.OneIn(2), done);
+    if (draw == 3) {
+      return head.SetDurability(world_.OneIn(2) ? Durability::kDisk : Durability::kRam, done);
+    }
     if (draw == 4) return head.Promote(/*vouched=*/false, done);
     if (draw == 5) return head.Unmap(done);
     if (draw == 6) {

@@ -7,6 +7,7 @@ namespace brmr::sim {
 namespace {
 
 constexpr size_t kMaxCommandsInFlight = 24;
+constexpr uint64_t kMostGrowth = 64 * kKiB;
 constexpr Duration kTimeToHeal = 30 * kTimeouts.takeover;
 
 Blueprint DrawBlueprint(World& world) {
@@ -30,8 +31,8 @@ class Trial {
         cluster_(world, DrawBlueprint(world)),
         nemesis_(cluster_),
         block_size_(cluster_.geometry().block_size),
-        blocks_(cluster_.geometry().size / block_size_),
-        history_(blocks_, block_size_) {
+        largest_(cluster_.geometry().size + kMostGrowth),
+        history_(largest_ / block_size_, block_size_) {
     cluster_.network.instant_links = world.OneIn(4);
     cluster_.network.slowest = world.Between(10us, 4ms);
     cluster_.shelf.slowest = world.Between(100us, 8ms);
@@ -54,6 +55,7 @@ class Trial {
   void Storm() {
     for (uint64_t faults = 1 + world_.Below(5); faults > 0; --faults) {
       Load(world_.Below(40), 20us, 2ms);
+      if (world_.OneIn(4)) Grow();
       nemesis_.Strike();
       ++tally_.faults;
       Load(world_.Below(10), 20us, 2ms);
@@ -72,6 +74,21 @@ class Trial {
     Load(world_.Below(20), 20us, 50ms);
   }
 
+  // Returns while it is under way, so that a fault can strike in the middle.
+  void Grow() {
+    const size_t node = cluster_.Master().value_or(0);
+    if (cluster_.process(node) == nullptr) return;
+    const uint64_t size = std::min(largest_, SizeAt(node) + block_size_ * (1 + world_.Below(10)));
+    world_.Trace("node {} is to grow the pool to {} bytes", node, size);
+    cluster_.process(node)->Run(
+        [this, node, size] { cluster_.head(node)->Grow(size, [](const Result<>&) {}); });
+    Load(world_.Below(10), 20us, 2ms);
+  }
+
+  [[nodiscard]] uint64_t SizeAt(size_t node) const {
+    return cluster_.head(node)->Status().superblock.geometry.size;
+  }
+
   [[nodiscard]] bool Recovering() const {
     const auto is = [this](size_t node) {
       const Head* head = cluster_.head(node);
@@ -87,9 +104,10 @@ class Trial {
       const size_t node = world_.OneIn(3) ? world_.Below(2) : cluster_.Master().value_or(0);
       if (cluster_.head(node) != nullptr && cluster_.commands_in_flight() < kMaxCommandsInFlight) {
         const uint64_t most = cluster_.geometry().MaxTransfer() / block_size_;
-        const uint64_t first = world_.Below(world_.OneIn(2) ? 4 : blocks_);
+        const uint64_t blocks = SizeAt(node) / block_size_;
+        const uint64_t first = world_.Below(world_.OneIn(2) ? 4 : blocks);
         const uint64_t count =
-            std::min(blocks_ - first, 1 + world_.Below(world_.OneIn(8) ? most : 2));
+            std::min(blocks - first, 1 + world_.Below(world_.OneIn(8) ? most : 2));
         world_.OneIn(3) ? Read(node, first, count) : Write(node, first, count);
       }
       world_.RunFor(world_.Between(least_gap, most_gap));
@@ -147,21 +165,22 @@ class Trial {
 
     std::vector<std::byte> pool;
     const History::Moment began = history_.BeginRead();
-    while (pool.size() < cluster_.geometry().size) {
+    const uint64_t size = cluster_.shelf.platter.ReadSuperblock()->superblock.geometry.size;
+    while (pool.size() < size) {
       if (world_.now() > deadline)
         return world_.Violate("the pool cannot be read " + cluster_.Describe());
       if (!world_.violation().empty()) return;
-      ReadOn(pool);
+      ReadOn(pool, size);
     }
+    pool.resize(largest_);  // A write that was acknowledged past the end would be missed here.
     Judge(lost ? history_.AcceptLoss(pool) : history_.EndRead(began, 0, pool));
   }
 
-  void ReadOn(std::vector<std::byte>& pool) {
+  void ReadOn(std::vector<std::byte>& pool, uint64_t size) {
     const size_t node = world_.Below(2);
     cluster_.Start(node);
     if (cluster_.head(node) == nullptr) return world_.RunFor(kTimeouts.beat());
-    const Geometry& geometry = cluster_.geometry();
-    const uint64_t length = std::min(geometry.MaxTransfer(), geometry.size - pool.size());
+    const uint64_t length = std::min(cluster_.geometry().MaxTransfer(), size - pool.size());
     cluster_.Submit(node, Command::Kind::kRead, ByteOffset(pool.size()),
                     std::vector<std::byte>(length),
                     [&pool](std::optional<Outcome> outcome, ConstBytes data) {
@@ -209,7 +228,7 @@ class Trial {
   Cluster cluster_;
   Nemesis nemesis_;
   uint32_t block_size_;
-  uint64_t blocks_;
+  uint64_t largest_;
   History history_;
 };
 

@@ -18,7 +18,7 @@ target_link_libraries(demo_client PRIVATE brmr_client)
 
 brmr_test(system_test LABEL system LIBRARIES brmr_harness
           SOURCES bad_input_test.cc cluster_script_test.cc crash_test.cc ledger_test.cc
-                  mapping_test.cc socket_test.cc stall_test.cc takeover_test.cc)
+                  mapping_test.cc resize_test.cc socket_test.cc stall_test.cc takeover_test.cc)
 # These only wait for other processes.
 target_compile_options(system_test PRIVATE -O0)
 brmr_test(driver_test LABEL system LIBRARIES brmr_harness SOURCES

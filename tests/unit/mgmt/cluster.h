@@ -27,6 +27,7 @@ struct FakeExporter final : Exporter {
   void Withdraw(const std::string& pool, bool force, Done done) override;
   void DropSessions(const std::string& pool) override { logged_in.erase(pool); }
   void OnPathChange(const std::string& pool) override;
+  void OnGrowth(const std::string& /*pool*/, uint64_t /*size*/) override {}
 
   std::map<std::string, TargetSpec> targets;
   std::map<std::string, std::vector<std::string>> logged_in;

@@ -90,13 +90,14 @@ TEST(Settings, BadDefinitionsAreRefusedByName) {
   }
 }
 
-TEST(Settings, DurabilityChangesOnlyWhileUnmapped) {
+TEST(Settings, WhileMappedTheDurabilityChangesButNotWhoMakesTheTarget) {
   control::Settings settings;
   settings.set_durability("Disk");
-  const Definition pool = WithSettings({}, settings, /*mapped=*/false).value();
+  const Definition pool = WithSettings({}, settings, /*mapped=*/true).value();
   EXPECT_EQ(pool.durability, Durability::kDisk);
-  EXPECT_TRUE(WithSettings(pool, settings, /*mapped=*/true));
-  EXPECT_THAT(Refusal(WithSettings({}, settings, /*mapped=*/true)), HasSubstr("brmr drain"));
+  settings.set_manual_target(true);
+  EXPECT_TRUE(WithSettings(pool, settings, /*mapped=*/false));
+  EXPECT_THAT(Refusal(WithSettings(pool, settings, /*mapped=*/true)), HasSubstr("brmr unmap"));
 }
 
 TEST(Wire, CarriesAWholeDefinition) {

@@ -1,0 +1,71 @@
+#include "mgmt/rules/resize_rule.h"
+
+#include <algorithm>
+
+#include "mgmt/rules/words.h"
+#include "mgmt/text.h"
+
+namespace brmr {
+namespace {
+
+// A size that is rounded could look the same as the one that it is compared with.
+std::string Exactly(uint64_t size) { return fmt::format("{} ({} bytes)", FormatSize(size), size); }
+
+// The size of the largest pool that a disk holds behind this pool's metadata.
+uint64_t RoomOn(uint64_t disk_size, const Geometry& now) {
+  return AlignDown(disk_size - std::min(disk_size, now.data_offset.value), kMiB);
+}
+
+std::string DiskTable(std::span<const LegFacts> legs, const Geometry& now) {
+  std::vector<std::vector<std::string>> rows;
+  for (const LegFacts& leg : legs) {
+    const Inspection& disk = leg.inspection;
+    if (!disk.superblock) continue;
+    const uint64_t room = std::max(now.size, RoomOn(disk.disk_size + disk.free_space, now));
+    rows.push_back({leg.node, Printable(leg.record.path),
+                    fmt::format("has {}{}: room for a pool of {}", FormatSize(disk.disk_size),
+                                disk.free_space == 0 ? ""
+                                                     : ", and its file system " +
+                                                           FormatSize(disk.free_space) + " free",
+                                Exactly(room))});
+  }
+  return Table(rows);
+}
+
+}  // namespace
+
+Result<Geometry> PlanResize(const Geometry& now, std::span<const LegFacts> legs,
+                            ResizeWishes wishes) {
+  if (wishes.size != 0 && wishes.size < now.size) {
+    return Fail(
+        "it has {}, and cannot shrink to {}: that would cut off its data. Nothing was changed",
+        Exactly(now.size), Exactly(wishes.size));
+  }
+  std::optional<uint64_t> smallest;
+  uint64_t most = UINT64_MAX;
+  for (const LegFacts& leg : legs) {
+    if (const Inspection& disk = leg.inspection; disk.superblock) {
+      smallest = std::min(smallest.value_or(UINT64_MAX), disk.disk_size);
+      most = std::min(most, disk.disk_size + disk.free_space);
+    } else if (!wishes.force) {
+      return Fail(
+          "{0} cannot say whether it sees a disk that is large enough ({1}). Bring it back, or add "
+          "--force: {0} must then see the larger disk before it can serve",
+          leg.node, leg.Trouble());
+    }
+  }
+  if (!smallest) return Fail("no leg can read its store: check the disk and its paths");
+
+  const uint64_t all = std::min(RoomOn(*smallest, now), GrowthLimit(now));
+  auto grown = Grown(now, wishes.size != 0 ? wishes.size : all);
+  const bool no_room = wishes.size == 0 ? all <= now.size && now.size < GrowthLimit(now)
+                                        : grown && grown->StoreSize() > most;
+  if (!no_room) return grown;
+  return Fail(
+      "its disk has no room for {}{}\nNothing was changed. Grow the disk first. Then, on each "
+      "node, rescan its paths and run: multipathd resize map NAME",
+      wishes.size != 0 ? "a pool of " + Exactly(wishes.size) : "more than " + Exactly(now.size),
+      DiskTable(legs, now));
+}
+
+}  // namespace brmr

@@ -1,0 +1,20 @@
+#pragma once
+
+#include <span>
+
+#include "base/result.h"
+#include "mgmt/rules/facts.h"
+
+namespace brmr {
+
+struct ResizeWishes {
+  uint64_t size = 0;  // Zero for all that the disk has room for.
+  bool force = false;
+};
+
+// The geometry that `pool resize` gives a pool that has `now`. The legs come with their
+// inspections. A store that is a file may be lengthened, as far as its file system has free space.
+[[nodiscard]] Result<Geometry> PlanResize(const Geometry& now, std::span<const LegFacts> legs,
+                                          ResizeWishes wishes);
+
+}  // namespace brmr
