@@ -6,6 +6,7 @@
 #include "base/bytes.h"
 #include "base/pinned.h"
 #include "base/result.h"
+#include "rdma/version.h"
 
 namespace brmr::rdma {
 
@@ -34,6 +35,10 @@ class Channel : Pinned {
 
   // Queues a copy of the message, even while still connecting. Does nothing once closed.
   virtual void Send(std::string_view message) = 0;
+
+  // What the two nodes settled on. Null until both have proved the secret, which is before the
+  // first message is delivered, and always on a channel within one node.
+  [[nodiscard]] virtual const Agreement* agreement() const { return nullptr; }
 };
 
 }  // namespace brmr::rdma

@@ -3,20 +3,11 @@
 #include <sodium.h>
 
 #include <algorithm>
+#include <utility>
 
 #include "rdma/wire.h"
 
 namespace brmr::rdma {
-
-enum class Handshake::Verdict : uint8_t {
-  kGoOn,
-  kOtherVersion,
-  kUnknownCaller,
-  kOtherCallee,
-  kWrongSecret,
-  kGarbage,
-};
-
 namespace {
 
 constexpr std::array kMagic{'b', 'r', 'm', 'r'};
@@ -26,13 +17,17 @@ constexpr std::string_view kCalleeProof = "callee's proof";
 constexpr std::string_view kCallerKey = "caller's key";
 constexpr std::string_view kCalleeKey = "callee's key";
 
-// Begins every message of the handshake, in every wire version.
+// Begins every message of the handshake, in every protocol version. The sender's release follows.
 struct Preamble {
   std::array<char, 4> magic;
-  uint16_t version;
+  uint16_t newest;
   uint8_t verdict;
-  uint8_t reserved;
+  uint8_t older;  // How many versions before `newest` the sender speaks as well.
 };
+
+std::string Field(std::string_view text) {
+  return static_cast<char>(text.size()) + std::string(text);
+}
 
 bool TakeField(std::string_view& bytes, std::string& field) {
   const std::optional<uint8_t> size = Take<uint8_t>(bytes);
@@ -47,6 +42,15 @@ std::string Printable(std::string text) {
   std::ranges::replace_if(
       text, [](char c) { return c < ' ' || c > '~'; }, '?');
   return text;
+}
+
+Version TakeVersion(const Preamble& preamble, std::string_view& bytes) {
+  constexpr std::string_view kOfReleases = "0123456789abcdefghijklmnopqrstuvwxyz.+-~:";
+  Version version{.oldest = static_cast<uint16_t>(std::max(preamble.newest - preamble.older, 0)),
+                  .newest = preamble.newest};
+  TakeField(bytes, version.release);
+  if (version.release.find_first_not_of(kOfReleases) != std::string::npos) version.release.clear();
+  return version;
 }
 
 Key Hash(std::string_view key, std::string_view text) {
@@ -67,7 +71,7 @@ Handshake::Step Handshake::Call(Greeting greeting) {
     if (field.size() > kMaxField) {
       return {.error = Error{fmt::format("a name or topic is longer than {} bytes", kMaxField)}};
     }
-    body += static_cast<char>(field.size()) + field;
+    body += Field(field);
   }
   awaited_ = Awaited::kNonce;
   transcript_ = Message(Verdict::kGoOn, body);
@@ -78,10 +82,14 @@ Handshake::Step Handshake::Receive(std::string_view message) {
   std::string_view body = message;
   const std::optional<Preamble> preamble = Take<Preamble>(body);
   if (!preamble || preamble->magic != kMagic) return Refuse(Verdict::kGarbage);
-  recognised_ = true;
-  if (preamble->version != kWireVersion) return Refuse(Verdict::kOtherVersion, preamble->version);
+  Version theirs = TakeVersion(*preamble, body);
+  if (!std::exchange(recognised_, true)) {
+    const std::optional<uint16_t> common = CommonProtocol(roster_.version, theirs);
+    agreement_ = {common.value_or(0), std::move(theirs)};
+    if (!common) return Refuse(Verdict::kOtherVersion);
+  }
   if (const Verdict verdict{preamble->verdict}; verdict != Verdict::kGoOn) {
-    return {.error = Explain(caller_ ? verdict : Verdict::kGarbage, preamble->version)};
+    return Refuse(caller_ ? std::min(verdict, Verdict::kGarbage) : Verdict::kGarbage);
   }
   if (awaited_ != Awaited::kGreeting && awaited_ != Awaited::kNonce) return OnProof(body);
   transcript_ += message;
@@ -127,25 +135,30 @@ Handshake::Step Handshake::OnProof(std::string_view proof) {
   return {.reply = Message(Verdict::kGoOn, Encode(Derive(kCalleeProof)))};
 }
 
-std::string Handshake::Message(Verdict verdict, std::string_view body) {
-  const Preamble preamble{kMagic, kWireVersion, static_cast<uint8_t>(verdict), 0};
-  return std::string(Encode(preamble)).append(body);
+std::string Handshake::Message(Verdict verdict, std::string_view body) const {
+  const Version& own = roster_.version;
+  const Preamble preamble{kMagic, own.newest, static_cast<uint8_t>(verdict),
+                          static_cast<uint8_t>(own.newest - own.oldest)};
+  return std::string(Encode(preamble)).append(Field(own.release)).append(body);
 }
 
-Handshake::Step Handshake::Refuse(Verdict verdict, uint16_t their_version) const {
+Handshake::Step Handshake::Refuse(Verdict verdict) {
+  verdict_ = verdict;
   const bool tell = !caller_ && verdict != Verdict::kGarbage;
-  return {.reply = tell ? Message(verdict, {}) : "", .error = Explain(verdict, their_version)};
+  return {.reply = tell ? Message(verdict, {}) : "", .error = Explain()};
 }
 
 // Only the verdict crosses the wire. Each side puts it into words of its own.
-Error Handshake::Explain(Verdict verdict, uint16_t their_version) const {
+Error Handshake::Explain() const {
   const std::string from = Printable(greeting_.from);
   const std::string to = Printable(greeting_.to);
-  switch (verdict) {
+  switch (verdict_) {
     case Verdict::kOtherVersion:
       return {fmt::format(
-          "it speaks wire version {} and {} speaks {}; install the same version of brmr on both",
-          their_version, roster_.self, kWireVersion)};
+          "it runs {} and {} runs {}, with no protocol version in common; upgrade {}, or put the "
+          "earlier release back on the other",
+          agreement_.other.ToString(), roster_.self, roster_.version.ToString(),
+          agreement_.other.newest < roster_.version.newest ? "that node" : roster_.self)};
     case Verdict::kUnknownCaller:
       return {fmt::format("{}'s config has no node {}; give every node the same config file", to,
                           from)};

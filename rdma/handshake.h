@@ -11,9 +11,6 @@
 
 namespace brmr::rdma {
 
-// Rises whenever nodes of different builds could misread each other.
-inline constexpr uint16_t kWireVersion = 1;
-
 enum class Purpose : uint8_t { kChannel, kLink };
 
 // What a caller says of itself. Trust it only once the handshake is done.
@@ -24,7 +21,8 @@ struct Greeting {
   std::string topic;
 };
 
-// How two nodes prove the secret to each other and agree on keys. It does no I/O.
+// How two nodes prove the secret to each other and agree on a protocol version and on keys. It does
+// no I/O.
 //
 //   caller:  greeting, nonce  ->                    proof ->
 //   callee:                       <- nonce                     <- proof
@@ -33,9 +31,22 @@ struct Greeting {
 // own label, from the secret, the first two messages and the X25519 result. So none is of use on
 // another connection or in the other direction, and a secret that leaks later opens no recording.
 // The caller proves first: whoever merely connects learns nothing to test guesses against.
+//
+// Every message begins with its sender's Version, in a form that no protocol version may change.
+// The proofs cover it, so nobody in between can talk the nodes down to an older protocol.
 class Handshake {
  public:
   static constexpr size_t kMaxMessage = 1024;
+
+  // How it stands. The numbers cross the wire.
+  enum class Verdict : uint8_t {
+    kGoOn,
+    kOtherVersion,
+    kUnknownCaller,
+    kOtherCallee,
+    kWrongSecret,
+    kGarbage,
+  };
 
   struct Step {
     std::string reply;  // To be sent unless empty, even with an error.
@@ -55,6 +66,11 @@ class Handshake {
   // The other side has sent something that only brmr would.
   [[nodiscard]] bool recognised() const { return recognised_; }
   [[nodiscard]] const Greeting& greeting() const { return greeting_; }
+  // Other than kGoOn once either side has refused.
+  [[nodiscard]] Verdict verdict() const { return verdict_; }
+  // From the other side's first message, and only hearsay until done. The protocol is zero if
+  // there is none in common.
+  [[nodiscard]] const Agreement& agreement() const { return agreement_; }
 
   // Once done.
   [[nodiscard]] Cipher Sender() const;
@@ -62,14 +78,13 @@ class Handshake {
 
  private:
   enum class Awaited { kGreeting, kNonce, kCallerProof, kCalleeProof, kNothing };
-  enum class Verdict : uint8_t;
 
   Step OnGreeting(std::string_view fields);
   Step OnNonce(std::string_view nonce);
   Step OnProof(std::string_view proof);
-  static std::string Message(Verdict verdict, std::string_view body);
-  [[nodiscard]] Step Refuse(Verdict verdict, uint16_t their_version = kWireVersion) const;
-  [[nodiscard]] Error Explain(Verdict verdict, uint16_t their_version) const;
+  [[nodiscard]] std::string Message(Verdict verdict, std::string_view body) const;
+  [[nodiscard]] Step Refuse(Verdict verdict);
+  [[nodiscard]] Error Explain() const;
   Key NewNonce();
   bool Agree(const Key& their_nonce);
   [[nodiscard]] Key Derive(std::string_view label) const;
@@ -78,7 +93,9 @@ class Handshake {
   Awaited awaited_ = Awaited::kGreeting;
   bool caller_ = false;
   bool recognised_ = false;
+  Verdict verdict_ = Verdict::kGoOn;
   Greeting greeting_;
+  Agreement agreement_;
   std::string transcript_;
   Key private_key_{};
   Key session_{};

@@ -1,5 +1,7 @@
 #include "rdma/secure_channel.h"
 
+#include <glog/logging.h>
+
 namespace brmr::rdma {
 
 SecureChannel::SecureChannel(const Roster& roster)
@@ -54,6 +56,10 @@ void SecureChannel::Send(std::string_view message) {
   early_.emplace_back(message);
 }
 
+const Agreement* SecureChannel::agreement() const {
+  return handshake_.done() ? &handshake_.agreement() : nullptr;
+}
+
 void SecureChannel::Open(Fd socket) {
   socket_.emplace(roster_.loop, std::move(socket), Handshake::kMaxMessage);
   socket_->Start({.on_message = [this](std::string_view message) { OnHandshake(message); },
@@ -69,6 +75,10 @@ void SecureChannel::Resume() {
 void SecureChannel::OnHandshake(std::string_view message) {
   const Handshake::Step step = handshake_.Receive(message);
   if (!step.reply.empty()) socket_->Send(step.reply);
+  // The listener logs for the side that answers.
+  if (!on_proved_ && handshake_.verdict() == Handshake::Verdict::kOtherVersion) {
+    LOG_EVERY_T(WARNING, 30) << context_ << step.error.value_or(Error{}).message;
+  }
   if (step.error) return Close(*step.error);
   if (!handshake_.done()) return;
 

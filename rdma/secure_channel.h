@@ -24,6 +24,7 @@ class SecureChannel final : public Channel {
 
   void Start(Handlers handlers) override;
   void Send(std::string_view message) override;
+  [[nodiscard]] const Agreement* agreement() const override;
 
   [[nodiscard]] const Handshake& handshake() const { return handshake_; }
 

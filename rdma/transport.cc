@@ -1,7 +1,5 @@
 #include "rdma/transport.h"
 
-#include <sodium.h>
-
 #include "rdma/admission.h"
 #include "rdma/listener.h"
 #include "rdma/shm/shm.h"
@@ -56,17 +54,12 @@ class NodeTransport final : public Transport {
 }  // namespace
 
 Result<std::unique_ptr<Transport>> Transport::Open(Loop& loop, TransportOptions options) {
-  if (sodium_init() < 0) return Fail("libsodium cannot start");
-  if (options.secret.empty()) return Fail("the secret is empty; give every node the same long one");
-  Roster roster{loop, options.self, {}, options.secret, options.handshake_timeout};
-  for (const auto& [name, address] : options.nodes) {
-    const Result<SocketAddress> parsed = SocketAddress::Parse(address);
-    if (!parsed) return Fail("node {}: {}", name, parsed.error().message);
-    roster.nodes.emplace(name, *parsed);
-  }
-  Result<Fd> socket = roster.Find(roster.self).and_then(Listen);
+  Result<Roster> roster = Roster::From(loop, options);
+  if (!roster) return Fail(roster);
+  Result<Fd> socket = Listen(roster->own_address());
   if (!socket) return Fail(socket);
-  return std::make_unique<NodeTransport>(std::move(roster), std::move(options), std::move(*socket));
+  return std::make_unique<NodeTransport>(std::move(*roster), std::move(options),
+                                         std::move(*socket));
 }
 
 }  // namespace brmr::rdma

@@ -3,12 +3,6 @@
 #include <algorithm>
 
 namespace brmr {
-namespace {
-
-constexpr uint32_t kOldestProtocol = 1;
-constexpr uint32_t kNewestProtocol = 1;
-
-}  // namespace
 
 Session::Session(Clock& clock, Timeouts timeouts, Connect connect, Handlers handlers)
     : clock_(clock),
@@ -49,8 +43,6 @@ void Session::Close() {
 }
 
 void Session::Publish(pair::State state) {
-  state.set_oldest_protocol(kOldestProtocol);
-  state.set_newest_protocol(kNewestProtocol);
   state.set_silence_mark(own_mark_);
   *own_.mutable_state() = std::move(state);
   std::string encoded = own_.SerializeAsString();
@@ -109,11 +101,6 @@ void Session::OnMessage(std::string_view bytes) {
 }
 
 void Session::OnState(const pair::State& state, std::string_view bytes) {
-  if (state.oldest_protocol() > kNewestProtocol || state.newest_protocol() < kOldestProtocol) {
-    return Drop(fmt::format(
-        "it speaks protocol versions {} to {}, and this node {} to {}: upgrade the older one",
-        state.oldest_protocol(), state.newest_protocol(), kOldestProtocol, kNewestProtocol));
-  }
   if (bytes == heard_) return;
   redial_ = Duration::zero();
   const uint64_t mark = state.silence_mark();

@@ -64,9 +64,36 @@ TEST_F(HandshakeTest, ACallForAnotherNodeIsNamedOnBothSides) {
   ExpectBothSay(Shake(nullptr, "c"), HasSubstr("a looks for c at the address of another node"));
 }
 
-TEST_F(HandshakeTest, AnotherWireVersionIsNamedOnBothSides) {
-  ExpectBothSay(Shake([](size_t, std::string& message) { message[4] = 99; }),
-                AllOf(HasSubstr("wire version 99"), HasSubstr("same version of brmr")));
+TEST_F(HandshakeTest, BothSettleOnTheNewestProtocolThatBothSpeak) {
+  const Version middle{"1.1", 3, 5};
+  for (const auto& [other, protocol] :
+       {std::pair{Version{"1.0", 2, 3}, 3}, {{"1.2~rc1", 5, 9}, 5}, {{"1.1.1", 4, 4}, 4}}) {
+    for (const bool calls : {true, false}) {
+      a_.version = calls ? middle : other;
+      b_.version = calls ? other : middle;
+      Shake();
+      ASSERT_TRUE(caller_->done() && callee_->done());
+      EXPECT_EQ(caller_->agreement().protocol, protocol);
+      EXPECT_EQ(callee_->agreement().protocol, protocol);
+      EXPECT_EQ(caller_->agreement().other.ToString(), b_.version.ToString());
+      EXPECT_EQ(callee_->agreement().other.ToString(), a_.version.ToString());
+    }
+  }
+}
+
+TEST_F(HandshakeTest, WithNoProtocolInCommonBothSidesGiveBothRangesAndWhomToUpgrade) {
+  a_.version = {"1.0", 2, 3};
+  b_.version = {"3.0", 4, 6};
+  const Outcome outcome = Shake();
+  ExpectBothSay(outcome, AllOf(HasSubstr("brmr 1.0 (protocol 2 to 3)"),
+                               HasSubstr("brmr 3.0 (protocol 4 to 6)")));
+  EXPECT_THAT(outcome.caller_error, HasSubstr("upgrade a,"));
+  EXPECT_THAT(outcome.callee_error, HasSubstr("upgrade that node"));
+}
+
+TEST_F(HandshakeTest, AReleaseThatIsNotPlainTextIsNotRepeated) {
+  a_.version = {"1\x1b[2J", 90, 99};
+  EXPECT_THAT(Shake().callee_error, HasSubstr("brmr of unknown release (protocol 90 to 99)"));
 }
 
 TEST_F(HandshakeTest, NoByteOfTheFirstTwoMessagesCanBeChangedOrCutOff) {
