@@ -2,6 +2,7 @@
 #include <glog/logging.h>
 #include <sys/epoll.h>
 
+#include <cstdlib>
 #include <filesystem>
 
 #include "base/loop.h"
@@ -16,10 +17,16 @@
 namespace brmr::tgt {
 namespace {
 
+constexpr std::chrono::seconds kTryInterval{1};
+
+void TryToStartNode();
+
 struct Driver {
   Loop loop;
   TgtExporter exporter{loop};
   std::unique_ptr<Node> node;
+  std::string why_no_node;
+  Timer next_try{loop, TryToStartNode};
   void (*iscsi_exit)() = nullptr;
 };
 
@@ -61,10 +68,6 @@ Result<> StartNode(const std::string& config_path) {
   if (!self) return Fail(self);
   if (IscsiDriver() < 0) return Fail("tgtd's iSCSI transport did not start");
 
-  driver = new Driver;
-  if (tgt_event_add(driver->loop.fd(), EPOLLIN, RunLoop, nullptr) != 0) {
-    return Fail("cannot join tgtd's event loop: {}", ErrorText(errno));
-  }
   auto node = Node::Start(driver->loop, *config, self->name, &driver->exporter);
   if (!node) return Fail(node);
   driver->node = std::move(*node);
@@ -73,33 +76,47 @@ Result<> StartNode(const std::string& config_path) {
   return {};
 }
 
-// The backing store is there even without a node, to say why a LUN cannot be made.
-void RegisterWithoutNode(const std::string& why) {
-  RegisterBackingStore({.find_device = [why](const std::string&) -> Result<PoolDevice> {
-                          return Fail("brmr is not running in this tgtd: {}", why);
-                        },
-                        .on_lun_removed = [] {}});
+// Only tgt.service asks for it. Any other tgtd on the host would take the node's port and socket
+// as soon as that one let go of them.
+bool KeepsTrying() {
+  const char* value = std::getenv("BRMR_KEEP_TRYING");  // NOLINT(concurrency-mt-unsafe)
+  return value != nullptr && std::string_view(value) == "1";
 }
 
-void Load() {
-  LogThroughTgtd();
-  if (const Result<> version = CheckTgtdVersion(); !version) {
-    LOG(ERROR) << "not loaded: " << version.error().message;
-    return;
-  }
+void TryToStartNode() {
   const std::string path = ConfigPath();
   std::error_code error;
   if (path == kDefaultConfigPath && !std::filesystem::exists(path, error) && !error) {
-    return RegisterWithoutNode(fmt::format("there is no {}. Write it, and restart tgtd", path));
+    driver->why_no_node =
+        fmt::format("there is no {}. Write it{}", path, KeepsTrying() ? "" : ", and restart tgtd");
+  } else if (const Result<> started = StartNode(path); started) {
+    return;
+  } else if (started.error().message != driver->why_no_node) {
+    driver->why_no_node = started.error().message;
+    LOG(ERROR) << "not started, so no pool is served until "
+               << (KeepsTrying() ? "this is mended: " : "tgtd is restarted: ")
+               << driver->why_no_node;
   }
-  if (const Result<> started = StartNode(path); !started) {
-    LOG(ERROR) << "not started, so no pool is served until tgtd is restarted: "
-               << started.error().message;
-    return RegisterWithoutNode(started.error().message);
+  if (KeepsTrying()) driver->next_try.Start(kTryInterval);
+}
+
+// The backing store is there even without a node, to say why a LUN cannot be made.
+Result<PoolDevice> FindDevice(const std::string& pool) {
+  if (!driver->node) return Fail("brmr is not running in this tgtd: {}", driver->why_no_node);
+  return driver->node->FindDevice(pool);
+}
+
+Result<> Load() {
+  LogThroughTgtd();
+  if (Result<> version = CheckTgtdVersion(); !version) return version;
+  driver = new Driver;
+  if (tgt_event_add(driver->loop.fd(), EPOLLIN, RunLoop, nullptr) != 0) {
+    return Fail("cannot join tgtd's event loop: {}", ErrorText(errno));
   }
   RegisterBackingStore(
-      {.find_device = [](const std::string& pool) { return driver->node->FindDevice(pool); },
-       .on_lun_removed = [] { driver->exporter.RestoreSoon(); }});
+      {.find_device = FindDevice, .on_lun_removed = [] { driver->exporter.RestoreSoon(); }});
+  TryToStartNode();
+  return {};
 }
 
 }  // namespace
@@ -109,7 +126,8 @@ void Load() {
 // NOLINTNEXTLINE(readability-identifier-naming)
 extern "C" [[gnu::visibility("default")]] void register_bs_module() noexcept {
   try {
-    brmr::tgt::Load();
+    const brmr::Result<> loaded = brmr::tgt::Load();
+    LOG_IF(ERROR, !loaded) << "not loaded: " << loaded.error().message;
   } catch (const std::exception& error) {
     LOG(ERROR) << "not loaded: " << error.what();
   }
