@@ -6,8 +6,11 @@
 #include <unistd.h>
 
 #include <cstdio>
+#include <cstdlib>
 #include <string>
 #include <tuple>
+
+#include "mgmt/text.h"
 
 namespace brmr {
 namespace {
@@ -19,28 +22,61 @@ bool StandardErrorIsDiscarded() {
          (stat("/dev/null", &null) == 0 && S_ISCHR(error.st_mode) && error.st_rdev == null.st_rdev);
 }
 
+// systemd names the stream that it made, because a child may have been given another since.
+bool StandardErrorIsTheJournal() {
+  const char* stream = std::getenv("JOURNAL_STREAM");  // NOLINT(concurrency-mt-unsafe)
+  struct stat error {};
+  return stream != nullptr && fstat(STDERR_FILENO, &error) == 0 &&
+         fmt::format("{}:{}", error.st_dev, error.st_ino) == stream;
+}
+
+int PriorityOf(google::LogSeverity severity) {
+  switch (severity) {
+    case google::GLOG_INFO:
+      return LOG_NOTICE;
+    case google::GLOG_WARNING:
+      return LOG_WARNING;
+    case google::GLOG_ERROR:
+      return LOG_ERR;
+    default:
+      return LOG_CRIT;
+  }
+}
+
+// The journal makes an entry of each line, and takes its priority from a prefix.
+std::string ForJournal(int priority, std::string_view message) {
+  const std::string prefix = fmt::format("<{}>", priority);
+  std::string lines = prefix;
+  for (const char next : message) {
+    lines += next;
+    if (next == '\n') lines += prefix;
+  }
+  return lines;
+}
+
 class TgtdSink final : public google::LogSink {
  public:
   using LogSink::send;
 
   void send(google::LogSeverity severity, const char* /*path*/, const char* /*file*/, int /*line*/,
             const google::LogMessageTime& /*time*/, const char* text, size_t size) override {
-    std::string line = "brmr: ";
+    std::string message = "brmr: ";
     if (severity >= google::GLOG_WARNING) {
-      line += severity == google::GLOG_WARNING ? "warning: " : "error: ";
+      message += severity == google::GLOG_WARNING ? "warning: " : "error: ";
     }
-    line.append(text, size);
+    message += PrintableLines({text, size});
     if (to_syslog_) {
       // Directly, because tgtd's logger process cuts messages short, and drops some.
-      syslog(LOG_DAEMON | (severity >= google::GLOG_ERROR ? LOG_ERR : LOG_NOTICE), "%s",
-             line.c_str());
+      syslog(LOG_DAEMON | PriorityOf(severity), "%s", message.c_str());
     } else {
-      std::ignore = std::fputs((line + "\n").c_str(), stderr);
+      if (to_journal_) message = ForJournal(PriorityOf(severity), message);
+      std::ignore = std::fputs((message + "\n").c_str(), stderr);
     }
   }
 
  private:
   const bool to_syslog_ = StandardErrorIsDiscarded();
+  const bool to_journal_ = StandardErrorIsTheJournal();
 };
 
 }  // namespace
