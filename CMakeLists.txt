@@ -1,6 +1,11 @@
 cmake_minimum_required(VERSION 3.25)
 project(brmr VERSION 0.1.0 LANGUAGES CXX)
 
+set(BRMR_VERSION "" CACHE STRING "The version to report, if that of a package differs")
+if(BRMR_VERSION)
+  set(PROJECT_VERSION ${BRMR_VERSION})
+endif()
+
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_EXTENSIONS OFF)

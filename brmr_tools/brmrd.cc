@@ -18,13 +18,19 @@ namespace brmr {
 namespace {
 
 constexpr std::string_view kUsage =
+    "Runs a brmr node without iSCSI, in the foreground, until SIGTERM or SIGINT.\n"
     "Usage: brmrd [--check | --version | --help]\n"
-    "Runs a brmr node without iSCSI, until SIGTERM or SIGINT.\n"
     "\n"
+    "Options:\n"
     "  --check      Only check the config file and the secret, and print what they say\n"
+    "  --version    Print the version\n"
+    "  -h,--help    Print this help\n"
     "\n"
+    "Environment:\n"
     "  BRMR_CONFIG  The config file (default: /etc/brmr/brmr.toml)\n"
-    "  BRMR_NODE    Which of its nodes this is (default: the host name)\n";
+    "  BRMR_NODE    Which of its nodes this is (default: the host name)\n"
+    "\n"
+    "Exit status: 0 done, 1 failed, 2 wrong usage.\n";
 
 // Readable once the process has been asked to end.
 Result<Fd> WatchForStop() {

@@ -15,6 +15,7 @@ if(NOT EXISTS ${TGT_SOURCE_DIR}/usr/tgtd.h)
 endif()
 file(STRINGS ${TGT_SOURCE_DIR}/Makefile tgt_version REGEX "^VERSION *\\?=")
 string(REGEX REPLACE ".*= *" "" tgt_version "${tgt_version}")
+file(WRITE ${PROJECT_BINARY_DIR}/tgt-version ${tgt_version})  # The package depends on it.
 
 # tgtd loads every file of a folder, so the driver has one to itself.
 add_library(bs_brmr MODULE
