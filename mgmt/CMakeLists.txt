@@ -1,8 +1,9 @@
 include(config.cmake)
 
 # The control socket's messages.
-add_library(brmr_control STATIC)
+add_library(brmr_control STATIC counts.cc)
 brmr_protos(brmr_control control.proto)
+target_link_libraries(brmr_control PUBLIC brmr_base)
 
 # The node.
 add_library(brmr_mgmt STATIC
@@ -13,6 +14,7 @@ add_library(brmr_mgmt STATIC
   commands/store_commands.cc commands/unmap_command.cc
   leg/leg.cc leg/leg_head.cc leg/leg_keeper.cc leg/leg_lun.cc leg/leg_store.cc leg/leg_table.cc
   leg/state_folder.cc leg/store_work.cc
+  metrics/exposition.cc metrics/http.cc metrics/http_server.cc metrics/page.cc metrics/service.cc
   rules/facts.cc rules/map_rule.cc rules/pool_status.cc rules/resize_rule.cc rules/settings.cc
   rules/store_rules.cc rules/words.cc
   control_server.cc control_socket.cc event_log.cc node.cc workers.cc)

@@ -8,6 +8,7 @@
 #include "base/pinned.h"
 #include "base/result.h"
 #include "base/uuid.h"
+#include "engine/pool/counts.h"
 #include "engine/pool/volume.h"
 #include "engine/store/geometry.h"
 
@@ -27,6 +28,8 @@ struct PoolDevice {
   // Without a head behind it, it ends every command with Outcome::kRetry, and its path is
   // kTransitioning while the node is starting, else kUnavailable. Use it on the loop's thread only.
   std::shared_ptr<Volume> volume;
+  // Where the LUN counts its commands. On the loop's thread only.
+  std::shared_ptr<Traffic> traffic = std::make_shared<Traffic>();
 };
 
 // Who may log in. An initiator is admitted if `allow_all` is set, or if its name or its address is

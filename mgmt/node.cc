@@ -5,6 +5,7 @@
 #include "mgmt/calls/peer_server.h"
 #include "mgmt/calls/wire.h"
 #include "mgmt/commands/dispatcher.h"
+#include "mgmt/metrics/service.h"
 #include "mgmt/text.h"
 
 namespace brmr {
@@ -36,7 +37,8 @@ class RunningNode final : public Node {
                          std::bind_front(&PeerServer::Serve, &*peer_server_));
     dispatcher_.emplace(*parts_, *legs_, *switchboard_);
     control_server_.emplace(loop_, std::move(*socket), self_.name,
-                            std::bind_front(&Dispatcher::Handle, &*dispatcher_));
+                            std::bind_front(&RunningNode::Handle, this));
+    if (self_.metrics) metrics_.emplace(*parts_, std::bind_front(&RunningNode::OwnFacts, this));
     LOG(INFO) << "node " << self_.name << " is running, over " << TransportName(config_.transport);
     return {};
   }
@@ -46,6 +48,7 @@ class RunningNode final : public Node {
   }
 
   bool Shutdown(Duration patience) override {
+    metrics_.reset();
     control_server_.reset();
     switchboard_->Close();
     peer_server_->Close();
@@ -75,6 +78,24 @@ class RunningNode final : public Node {
     if (!transport) return Fail(transport);
     transport_ = std::move(*transport);
     return {};
+  }
+
+  std::shared_ptr<void> Handle(const control::Request& request,
+                               const ControlServer::Respond& respond) {
+    if (!request.has_status() || !metrics_ || metrics_->problem().empty()) {
+      return dispatcher_->Handle(request, respond);
+    }
+    return dispatcher_->Handle(request,
+                               [respond, note = metrics_->problem()](control::Reply reply) {
+                                 reply.add_notes(note);
+                                 respond(std::move(reply));
+                               });
+  }
+
+  std::vector<LegFacts> OwnFacts() {
+    std::vector<LegFacts> facts;
+    for (Leg* leg : legs_->Defined()) facts.push_back(leg->Facts());
+    return facts;
   }
 
   void OnChannel(const std::string& node, const std::string& topic,
@@ -111,6 +132,7 @@ class RunningNode final : public Node {
   std::optional<Switchboard> switchboard_;
   std::optional<Dispatcher> dispatcher_;
   std::optional<ControlServer> control_server_;
+  std::optional<metrics::Service> metrics_;
 };
 
 }  // namespace

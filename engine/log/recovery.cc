@@ -51,6 +51,7 @@ Task<Result<Cursor>> Recovery::Scan() {
       co_return cursor;
     }
     cursor = ring_.HeaderAt(cursor.position).next();
+    scanned_ = cursor.position - superblock_.tail.position;
   }
 }
 

@@ -22,6 +22,9 @@ class Recovery : Pinned {
   // Makes the journal hold all that Scan found, and the pad up to `end` that the caller added.
   Task<Result<>> CompleteJournal(Position end);
 
+  // How far Scan has come.
+  [[nodiscard]] uint64_t scanned() const { return scanned_; }
+
  private:
   // Reads ahead, unless the buffer has the range. The range lies in one lap.
   Task<Result<ConstBytes>> ReadJournal(Position position, uint64_t length);
@@ -35,6 +38,7 @@ class Recovery : Pinned {
   Position buffered_from_;
   Position buffered_to_;
   uint64_t read_ahead_ = 16 * kSector;
+  uint64_t scanned_ = 0;
   Position journal_end_;  // Of the first record that the journal lacks.
 };
 

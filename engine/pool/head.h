@@ -9,6 +9,7 @@
 #include "base/result.h"
 #include "engine/arbiter/arbiter.h"
 #include "engine/log/log_status.h"
+#include "engine/pool/counts.h"
 #include "engine/pool/timeouts.h"
 #include "engine/pool/volume.h"
 #include "engine/store/disk.h"
@@ -67,7 +68,9 @@ struct HeadStatus {
   bool blocked = false;
   // Why the pool is blocked or degraded, or what ails its disk, and what to do. Else empty.
   std::string reason;
-  LogStatus log;  // On the master, since it became one.
+  LogStatus log;                 // On the master, since it became one.
+  MasterCounts counts;           // Over the head's whole life.
+  uint64_t recovered_bytes = 0;  // Of the log, while it is kRecovering.
 };
 
 struct MapOptions {

@@ -8,7 +8,9 @@ HeadStatus SharedHead::Status() const {
                     .peer_current = PeerCurrent(),
                     .peer_connected = session_.other() != nullptr,
                     .blocked = !WhyBlocked().empty(),
-                    .reason = Reason()};
+                    .reason = Reason(),
+                    .counts = Counts(),
+                    .recovered_bytes = tenure_ ? tenure_->recovered_bytes() : 0};
   if (log() != nullptr) {
     status.master = self_;
     status.log = log()->Status();
@@ -16,6 +18,14 @@ HeadStatus SharedHead::Status() const {
     status.master = other_id();
   }
   return status;
+}
+
+MasterCounts SharedHead::Counts() const {
+  const LogStatus present = log() != nullptr ? log()->Status() : LogStatus();
+  MasterCounts counts = counts_;
+  counts.writes_acked_from_ram += present.writes_acked_from_ram;
+  counts.writes_acked_from_journal += present.writes_acked_from_journal;
+  return counts;
 }
 
 PathState SharedHead::path_state() const {

@@ -145,6 +145,7 @@ Task<> SharedHead::Reign(bool ordered) {
   while (!stepping_down_ && !Deposed() && !tenure_->failure()) {
     if (role_ == Role::kRecovering && tenure_->log() != nullptr) {
       if (ordered) order_->result = Result<>();
+      if (std::exchange(saw_other_serve_, false)) counts_ += tenure_->succession();
       Enter(Role::kMaster);
     } else {
       co_await changed_.Wait();
@@ -175,6 +176,7 @@ bool SharedHead::Deposed() const {
 Task<> SharedHead::Retire() {
   if (log() != nullptr) known_ = tenure_->superblock().durable();
   paused_ = false;
+  counts_ = Counts();
   Enter(Role::kRetiring);
   tenure_->End();
   // A write that outlived this tenure could land in this head's next one.
@@ -223,7 +225,9 @@ void SharedHead::Tend() {
 
 void SharedHead::TendStandby() {
   if (watch_.view()) known_ = watch_.view()->superblock;
-  if (!known_.mapped || OtherIs(pair::State::MASTER) || BeatsOutOfReach()) claim_error_.clear();
+  const bool other_serves = OtherIs(pair::State::MASTER) || BeatsOutOfReach();
+  saw_other_serve_ = saw_other_serve_ || other_serves;
+  if (!known_.mapped || other_serves) claim_error_.clear();
   // The salt shows that the master is the one that this head's own disk knows of.
   const bool follows = OtherIs(pair::State::MASTER) && session_.other()->salt() == known_.salt;
   if (follows && !stopping_ && session_.other()->invitation() != 0) {

@@ -79,6 +79,7 @@ class SharedHead final : public Head {
   [[nodiscard]] Result<> CheckIsMaster() const;
 
   // head_status.cc
+  [[nodiscard]] MasterCounts Counts() const;
   [[nodiscard]] pair::State OwnState() const;
   [[nodiscard]] bool DiskLost() const;
   [[nodiscard]] bool PeerCurrent() const;
@@ -121,6 +122,8 @@ class SharedHead final : public Head {
   uint64_t fresh_look_ = 0;  // The first look at the store since the other head last changed.
   std::string claim_error_;  // Why the last claim or recovery failed.
 
+  bool saw_other_serve_ = false;  // Since this head last did. If not, it starts cold.
+  MasterCounts counts_;           // Without the acknowledgements of the present log.
   std::tuple<Role, PathState, PathState, bool, uint64_t, std::string> reported_;
   Timer report_timer_;
   Task<> life_;

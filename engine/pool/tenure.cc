@@ -2,8 +2,6 @@
 
 #include <glog/logging.h>
 
-#include "engine/log/recovery.h"
-
 namespace brmr {
 
 std::string DescribeLostRing(const Superblock& superblock, NodeId self) {
@@ -37,6 +35,7 @@ void Tenure::End() {
 Task<> Tenure::Run(Superblock known) {
   const HeadParts& parts = setting_.parts;
   const Result<Cursor> head = co_await Recover(known);
+  recovery_.reset();
   if (head) {
     const std::vector<std::string>& nodes = known.nodes;
     log_.emplace(LogParts{parts.clock, gate_, ring_, *superblock_, *chunks_}, beater_,
@@ -66,7 +65,7 @@ Task<Result<Cursor>> Tenure::Recover(const Superblock& known) {
   const Result<> loaded = co_await chunks_->Load();
   if (!loaded) co_return Fail(loaded);
 
-  Recovery recovery(gate_, ring_, before);
+  Recovery& recovery = recovery_.emplace(gate_, ring_, before);
   const Result<Cursor> end = co_await recovery.Scan();
   if (!end) co_return Fail(end);
   if (end->position < before.journaled && !(map_ && map_->accept_data_loss)) {
@@ -105,6 +104,12 @@ Result<> Tenure::CheckMayRecover(const Superblock& found) const {
 
 void Tenure::BeginEpoch(Epoch epoch, uint64_t salt, Position start) {
   Superblock& superblock = superblock_->Edit();
+  // A handover names its successor, so one that names the other head was never taken up.
+  if (superblock.mapped && superblock.master != setting_.self) {
+    succession_.takeovers = 1;
+  } else if (superblock.mapped && superblock.handed_over) {
+    succession_.handovers = 1;
+  }
   superblock.epoch = epoch;
   superblock.master = setting_.self;
   superblock.handed_over = false;

@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "engine/log/log.h"
+#include "engine/log/recovery.h"
 #include "engine/pool/head.h"
 #include "engine/pool/peer_link.h"
 #include "engine/pool/ring_loan.h"
@@ -40,6 +41,10 @@ class Tenure : Pinned {
   // that no earlier growth is under way.
   void Grow(const Geometry& grown);
 
+  // How much of the log recovery has found so far. Zero once it is over.
+  [[nodiscard]] uint64_t recovered_bytes() const { return recovery_ ? recovery_->scanned() : 0; }
+  // One takeover, one handover, or neither if no other head was the master. Needs log().
+  [[nodiscard]] const MasterCounts& succession() const { return succession_; }
   // Why recovery was given up.
   [[nodiscard]] const std::optional<Error>& failure() const { return failure_; }
   [[nodiscard]] bool fenced() const { return gate_.fenced(); }
@@ -61,6 +66,8 @@ class Tenure : Pinned {
   Beater beater_;
   std::optional<SuperblockWriter> superblock_;
   std::optional<ChunkMap> chunks_;
+  std::optional<Recovery> recovery_;
+  MasterCounts succession_;
   std::optional<Log> log_;
   std::optional<PeerLink> peer_;
   std::optional<Error> failure_;

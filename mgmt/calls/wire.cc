@@ -40,6 +40,7 @@ peer::Head PackHead(const HeadStatus& head) {
   message.set_writes_acked_from_ram(head.log.writes_acked_from_ram);
   message.set_writes_acked_from_journal(head.log.writes_acked_from_journal);
   message.set_reads(head.log.reads);
+  message.set_recovered_bytes(head.recovered_bytes);
   return message;
 }
 
@@ -58,7 +59,8 @@ std::optional<HeadStatus> UnpackHead(const peer::Head& message, const PoolRecord
               .ram_only_bytes = message.ram_only_bytes(),
               .writes_acked_from_ram = message.writes_acked_from_ram(),
               .writes_acked_from_journal = message.writes_acked_from_journal(),
-              .reads = message.reads()}};
+              .reads = message.reads()},
+      .recovered_bytes = message.recovered_bytes()};
 }
 
 }  // namespace
@@ -201,6 +203,7 @@ peer::Report Pack(const LegFacts& facts) {
   message.set_unmapping(facts.unmapping);
   message.set_export_problem(facts.export_problem);
   for (const std::string& initiator : facts.initiators) message.add_initiators(initiator);
+  if (facts.counts) *message.mutable_counts() = Pack(*facts.counts);
   return message;
 }
 
@@ -222,7 +225,8 @@ LegFacts Unpack(const std::string& node, const peer::Report& message) {
           .withdrawn = message.withdrawn(),
           .unmapping = message.unmapping(),
           .export_problem = message.export_problem(),
-          .initiators = {message.initiators().begin(), message.initiators().end()}};
+          .initiators = {message.initiators().begin(), message.initiators().end()},
+          .counts = message.has_counts() ? std::optional(Unpack(message.counts())) : std::nullopt};
 }
 
 LegFacts Unanswered(const std::string& node, const Error& why) {

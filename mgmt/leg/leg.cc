@@ -37,6 +37,7 @@ LegFacts Leg::Facts() {
   LegFacts facts{.node = parts_.self.name, .answered = true, .record = record_};
   facts.head = head_.Status();
   facts.unmapping = head_.unmapping();
+  facts.counts = head_.Counts();
   if (facts.head) {
     facts.record.superblock = facts.head->superblock;
     facts.store_readable = true;

@@ -118,6 +118,7 @@ void LegHead::Stop(std::function<void()> done) {
 }
 
 void LegHead::Destroy() {
+  earlier_heads_ += head_->Status().counts;
   head_.reset();
   arbiter_.reset();
   disk_.reset();
@@ -152,6 +153,12 @@ void LegHead::Export() {
   if (!head_ || !awaiting_stop_.empty()) return;
   const HeadStatus status = head_->Status();
   if (status.superblock.mapped && status.role != Role::kUnmapped) lun_.Export();
+}
+
+LegCounts LegHead::Counts() const {
+  LegCounts counts{made_unix_ms_, parts_.loop.Now() - made_, lun_.traffic(), earlier_heads_};
+  if (head_) counts.as_master += head_->Status().counts;
+  return counts;
 }
 
 std::optional<HeadStatus> LegHead::Status() const {

@@ -53,6 +53,7 @@ class LegHead : Pinned {
   [[nodiscard]] LegLun& lun() { return lun_; }
 
   [[nodiscard]] std::optional<HeadStatus> Status() const;
+  [[nodiscard]] LegCounts Counts() const;
   [[nodiscard]] bool unmapping() const { return unmap_done_ != nullptr; }
 
  private:
@@ -63,6 +64,9 @@ class LegHead : Pinned {
   const PoolRecord& record_;
   const std::function<void()> on_change_;
   LegLun lun_;
+  const uint64_t made_unix_ms_ = UnixMilliseconds();
+  const Instant made_ = parts_.loop.Now();
+  MasterCounts earlier_heads_;
 
   std::unique_ptr<HostDisk> disk_;
   std::unique_ptr<HostArbiter> arbiter_;

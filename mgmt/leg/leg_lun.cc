@@ -25,7 +25,8 @@ Result<PoolDevice> LegLun::Device() {
                .geometry = record_.superblock->geometry,
                .self = *self,
                .heads = pool.nodes.size(),
-               .volume = handle_};
+               .volume = handle_,
+               .traffic = traffic_};
   }
   return *device_;
 }

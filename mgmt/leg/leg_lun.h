@@ -37,6 +37,7 @@ class LegLun : Pinned {
   void Abandon() { abandoned_ = true; }
 
   void Describe(LegFacts& facts) const;
+  [[nodiscard]] const Traffic& traffic() const { return *traffic_; }
 
  private:
   using Paths = std::pair<PathState, PathState>;
@@ -46,6 +47,7 @@ class LegLun : Pinned {
   const NodeParts& parts_;
   const PoolRecord& record_;
   std::shared_ptr<VolumeHandle> handle_;
+  const std::shared_ptr<Traffic> traffic_ = std::make_shared<Traffic>();
   std::optional<PoolDevice> device_;
   Uuid store_;  // Behind the device.
   Paths paths_{PathState::kTransitioning, PathState::kTransitioning};

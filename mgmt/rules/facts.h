@@ -11,6 +11,7 @@
 #include "engine/host/store_file.h"
 #include "engine/pool/head.h"
 #include "engine/store/superblock.h"
+#include "mgmt/counts.h"
 #include "mgmt/exporter.h"
 
 // What management knows about a pool. The rules in this folder are pure functions of it.
@@ -74,6 +75,7 @@ struct LegFacts {
   bool unmapping = false;  // Its head is draining the log for an unmap.
   std::string export_problem;
   std::vector<std::string> initiators;
+  std::optional<LegCounts> counts;  // An older release has none.
 
   Inspection inspection;
 

@@ -76,6 +76,8 @@ void DescribeLeg(const LegFacts& leg, const LegFacts* master, control::LegStatus
   status.set_store(Printable(leg.record.path));
   if (leg.record.superblock) status.set_store_uuid(leg.record.superblock->store_uuid.ToString());
   for (const std::string& initiator : leg.initiators) status.add_initiators(Printable(initiator));
+  if (leg.counts) *status.mutable_counts() = Pack(*leg.counts);
+  if (leg.head) status.set_recovered_bytes(leg.head->recovered_bytes);
 }
 
 void DescribeDefinition(const Definition& pool, control::PoolStatus& status) {
@@ -101,6 +103,7 @@ void DescribeStore(const Superblock& store, control::PoolStatus& status) {
   if (store.mapped) {
     status.set_durability(WordFor(store.durability));
     status.set_drained(store.drained);
+    status.set_relies_on_ram(!store.witnesses.empty());
   }
 }
 
@@ -162,6 +165,24 @@ void AddNotes(const Definition& pool, std::span<const LegFacts> legs, control::P
   }
 }
 
+// What `own` has heard over its head's link about the leg with this index.
+LegFacts Hearsay(const LegFacts& own, NodeId index) {
+  LegFacts other{.node = own.record.definition->nodes[index.value]};
+  if (!own.head || !own.head->peer_connected) return other;
+  other.answered = true;
+  other.record.superblock = own.record.superblock;
+  other.has_exporter = true;
+  other.head = own.head;
+  if (own.head->master == index) {
+    other.head->role = Role::kMaster;
+  } else if (own.HasRole(Role::kMaster)) {
+    other.head->role = Role::kPeer;
+  } else if (own.SeesMapped()) {
+    other.head->role = Role::kSeeking;
+  }
+  return other;
+}
+
 }  // namespace
 
 control::PoolStatus ComposeStatus(const Config& config, const std::string& self,
@@ -195,6 +216,15 @@ control::PoolStatus ComposeStatus(const Config& config, const std::string& self,
   AddNotes(pool, legs, status);
   WarnOfTakeover(config, legs, status);
   return status;
+}
+
+control::PoolStatus ComposeStatusAlone(const Config& config, const LegFacts& own) {
+  const Definition& pool = *own.record.definition;
+  std::vector<LegFacts> legs;
+  for (const std::string& node : pool.nodes) {
+    legs.push_back(node == own.node ? own : Hearsay(own, NodeId(legs.size())));
+  }
+  return ComposeStatus(config, own.node, pool, legs);
 }
 
 }  // namespace brmr

@@ -15,4 +15,8 @@ namespace brmr {
                                                 const Definition& pool,
                                                 std::span<const LegFacts> legs);
 
+// The same with no other node asked: the other legs are as this one's head knows them. So a leg
+// that has failed shows as missing, and so does every other leg of a pool that has no head here.
+[[nodiscard]] control::PoolStatus ComposeStatusAlone(const Config& config, const LegFacts& own);
+
 }  // namespace brmr

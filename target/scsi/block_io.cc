@@ -34,8 +34,9 @@ Reply TryAgain(PathState state) {
   return {.status = Status::kBusy};
 }
 
-BlockIo::BlockIo(Volume& volume, uint64_t max_transfer, LateReply late_reply)
+BlockIo::BlockIo(Volume& volume, Traffic& traffic, uint64_t max_transfer, LateReply late_reply)
     : volume_(volume),
+      traffic_(traffic),
       late_reply_(std::move(late_reply)),
       tasks_(kMaxJobs),
       piece_(AlignDown(std::min(kLargestPiece, max_transfer), kSector)) {
@@ -57,6 +58,7 @@ std::optional<Reply> BlockIo::Start(const Job& job) {
   std::optional<Reply> reply;
   task.prompt_reply = &reply;
   task.job = job;
+  task.started = stopwatch_.Now();
   if (IsDirect(job)) {
     task.kind = job.kind == Job::Kind::kWrite ? Command::Kind::kWrite : Command::Kind::kRead;
     task.offset = job.offset;
@@ -81,25 +83,27 @@ void BlockIo::OnComplete(Task& task, Outcome outcome) {
   } else if (outcome == Outcome::kReadError) {
     reply = Refuse(kUnrecoveredReadError);
   }
-  if (IsDirect(task.job)) return Finish(task, reply.value_or(task.job.success));
+  if (IsDirect(task.job)) return Finish(task, outcome, reply.value_or(task.job.success));
 
   piece_in_flight_ = false;
   if (outcome == Outcome::kRetry) {
     // The rest go too, so that none is submitted behind Volume::CancelAll.
     while (first_waiting_ != nullptr) {
-      Finish(*std::exchange(first_waiting_, first_waiting_->next), *reply);
+      Finish(*std::exchange(first_waiting_, first_waiting_->next), outcome, *reply);
     }
     return;
   }
   if (!reply) reply = UsePiece(task);
   if (reply) {
     first_waiting_ = task.next;
-    Finish(task, *reply);
+    Finish(task, outcome, *reply);
   }
   ReadPieces();
 }
 
-void BlockIo::Finish(Task& task, const Reply& reply) {
+void BlockIo::Finish(Task& task, Outcome outcome, const Reply& reply) {
+  (task.job.kind == Job::Kind::kWrite ? traffic_.writes : traffic_.reads)
+      .Add(outcome, task.job.length, stopwatch_.Since(task.started));
   task.next = std::exchange(free_, &task);
   --running_;
   if (task.prompt_reply != nullptr) {

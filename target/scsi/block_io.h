@@ -5,6 +5,8 @@
 #include <vector>
 
 #include "base/aligned_buffer.h"
+#include "base/stopwatch.h"
+#include "engine/pool/counts.h"
 #include "engine/pool/volume.h"
 #include "target/scsi/request.h"
 
@@ -37,12 +39,12 @@ struct Job {
   void* tag = nullptr;
 };
 
-// Runs jobs on a volume, without allocating.
+// Runs jobs on a volume and counts them, without allocating.
 class BlockIo : Pinned {
  public:
   static constexpr size_t kMaxJobs = 2048;
 
-  BlockIo(Volume& volume, uint64_t max_transfer, LateReply late_reply);
+  BlockIo(Volume& volume, Traffic& traffic, uint64_t max_transfer, LateReply late_reply);
   // Replies to every job that is left.
   ~BlockIo();
 
@@ -56,18 +58,21 @@ class BlockIo : Pinned {
     BlockIo* owner = nullptr;
     Task* next = nullptr;
     Job job;
+    Stopwatch::Mark started{};
     uint32_t done = 0;
     std::optional<Reply>* prompt_reply = nullptr;  // Set while Start waits for it.
   };
 
   void OnComplete(Task& task, Outcome outcome);
-  void Finish(Task& task, const Reply& reply);
+  void Finish(Task& task, Outcome outcome, const Reply& reply);
 
   void ReadPieces();
   // The job's reply, if this piece ends it.
   static std::optional<Reply> UsePiece(Task& task);
 
   Volume& volume_;
+  Traffic& traffic_;
+  const Stopwatch stopwatch_;
   LateReply late_reply_;
   std::vector<Task> tasks_;
   Task* free_ = nullptr;

@@ -36,7 +36,8 @@ void PlanVerify(Job& job, Cdb cdb, uint32_t block_size) {
 LogicalUnit::LogicalUnit(PoolDevice device, LateReply late_reply)
     : device_(std::move(device)),
       max_blocks_(device_.geometry.MaxTransfer() / device_.geometry.block_size),
-      io_(*device_.volume, device_.geometry.MaxTransfer(), std::move(late_reply)) {}
+      io_(*device_.volume, *device_.traffic, device_.geometry.MaxTransfer(),
+          std::move(late_reply)) {}
 
 std::optional<Reply> LogicalUnit::Execute(const Request& request) {
   constexpr uint8_t kDefaultSelfTest = 0x04;

@@ -1,0 +1,169 @@
+#include "mgmt/metrics/page.h"
+
+#include <algorithm>
+#include <set>
+#include <vector>
+
+#include "mgmt/metrics/exposition.h"
+#include "mgmt/rules/pool_status.h"
+#include "rdma/version.h"
+
+namespace brmr::metrics {
+namespace {
+
+struct Pool {
+  [[nodiscard]] Labels With(Labels more = {}) const {
+    more.emplace(more.begin(), "pool", status.name());
+    return more;
+  }
+
+  control::PoolStatus status;
+  LegCounts counts;
+  std::set<std::string> initiators;
+  bool troubled;
+};
+
+class Page {
+ public:
+  Page(Exposition& out, std::span<const Pool> pools) : out_(out), pools_(pools) {}
+
+  void AddStates() {
+    out_.Gauge("brmr_pool_info", "Always 1. The labels describe the pool.");
+    for (const Pool& pool : pools_) {
+      out_.Add(pool.With({{"uuid", pool.status.uuid()},
+                          {"layout", pool.status.layout()},
+                          {"arbiter", pool.status.arbiter()},
+                          {"durability", pool.status.durability()}}),
+               1);
+    }
+    out_.Gauge("brmr_pool_state", "1 for the state that the pool is in.");
+    for (const Pool& pool : pools_) {
+      AddChoice(pool.With(), "state", pool.status.state(), {"unmapped", "mapped", "blocked"});
+    }
+    out_.Gauge("brmr_pool_protection", "1 for the protection that the pool has.");
+    for (const Pool& pool : pools_) {
+      AddChoice(pool.With(), "protection", pool.status.protection(), {"full", "degraded", "none"});
+    }
+    out_.Gauge("brmr_role", "1 for this node's role in the pool.");
+    for (const Pool& pool : pools_) {
+      AddChoice(pool.With(), "role", pool.status.role(),
+                {"master", "peer", "seeking", "recovering", "retiring", "none"});
+    }
+    out_.Gauge("brmr_leg_state", "1 for the state of each leg. Absent for an unmapped pool.");
+    for (const Pool& pool : pools_) {
+      if (pool.status.state() == "unmapped") continue;
+      for (const control::LegStatus& leg : pool.status.legs()) {
+        AddChoice(pool.With({{"leg", leg.node()}}), "state", leg.state(),
+                  {"current", "syncing", "missing", "failed", "diverged"});
+      }
+    }
+  }
+
+  void AddGauges() {
+    out_.Gauge("brmr_pool_troubled", "1 while brmr status gives a reason for this node's leg.");
+    for (const Pool& pool : pools_) out_.Add(pool.With(), pool.troubled ? 1 : 0);
+    out_.Gauge("brmr_pool_drained", "1 while brmr drain keeps writes from relying on RAM.");
+    for (const Pool& pool : pools_) out_.Add(pool.With(), pool.status.drained() ? 1 : 0);
+    out_.Gauge("brmr_pool_epoch", "Rises whenever a head becomes the master.");
+    for (const Pool& pool : pools_) out_.Add(pool.With(), pool.status.epoch());
+    out_.Gauge("brmr_pool_size_bytes", "What initiators see.");
+    for (const Pool& pool : pools_) out_.Add(pool.With(), pool.status.sizes().size());
+    out_.Gauge("brmr_initiators", "Initiators that are logged in to this node, by name.");
+    for (const Pool& pool : pools_) out_.Add(pool.With(), pool.initiators.size());
+  }
+
+  void AddLog() {
+    out_.Gauge("brmr_log_size_bytes", "The size of each ring, and of the journal.");
+    for (const Pool& pool : pools_) out_.Add(pool.With(), pool.status.sizes().log_size());
+    out_.Gauge("brmr_log_used_bytes", "The part of the log that is in use. On the master only.");
+    for (const Pool& pool : pools_) {
+      if (pool.status.role() == "master") out_.Add(pool.With(), pool.status.log().used_bytes());
+    }
+    out_.Gauge("brmr_log_ram_only_bytes",
+               "Acknowledged, but not yet in the journal. On the master only.");
+    for (const Pool& pool : pools_) {
+      if (pool.status.role() == "master") out_.Add(pool.With(), pool.status.log().ram_only_bytes());
+    }
+  }
+
+  void AddMasterCounts() {
+    out_.Counter("brmr_writes_acknowledged_total",
+                 "Writes that this node acknowledged as the master, by what held them first.");
+    for (const Pool& pool : pools_) {
+      const MasterCounts& counts = pool.counts.as_master;
+      out_.Add(pool.With({{"source", "ram"}}), counts.writes_acked_from_ram);
+      out_.Add(pool.With({{"source", "journal"}}), counts.writes_acked_from_journal);
+    }
+    out_.Counter("brmr_takeovers_total",
+                 "How often this node took the master's role from another.");
+    for (const Pool& pool : pools_) {
+      out_.Add(pool.With({{"cause", "failure"}}), pool.counts.as_master.takeovers);
+      out_.Add(pool.With({{"cause", "handover"}}), pool.counts.as_master.handovers);
+    }
+  }
+
+  void AddTraffic() {
+    out_.Histogram("brmr_command_duration_seconds",
+                   "From when tgtd hands a command to the driver until it is done.");
+    AddEachOperation(&CommandCounts::latency);
+    out_.Counter("brmr_command_bytes_total", "The length of the commands that were done.");
+    AddEachOperation(&CommandCounts::bytes);
+    out_.Counter("brmr_command_retries_total", "Commands that the initiator had to send again.");
+    AddEachOperation(&CommandCounts::retries);
+    out_.Counter("brmr_command_errors_total", "Commands that ended with a medium error.");
+    AddEachOperation(&CommandCounts::errors);
+  }
+
+ private:
+  // Every choice is always there, so that a query never meets a series that has gone.
+  void AddChoice(Labels labels, std::string_view label, const std::string& chosen,
+                 std::initializer_list<std::string_view> choices) {
+    std::string& value = labels.emplace_back(label, "").second;
+    for (const std::string_view choice : choices) {
+      value = choice;
+      out_.Add(labels, choice == chosen ? 1 : 0);
+    }
+  }
+
+  template <typename Value>
+  void AddEachOperation(Value CommandCounts::*value) {
+    for (const Pool& pool : pools_) {
+      out_.Add(pool.With({{"op", "read"}}), pool.counts.traffic.reads.*value);
+      out_.Add(pool.With({{"op", "write"}}), pool.counts.traffic.writes.*value);
+    }
+  }
+
+  Exposition& out_;
+  std::span<const Pool> pools_;
+};
+
+}  // namespace
+
+std::string RenderPage(const Config& config, const std::string& self, uint64_t started_unix_ms,
+                       std::span<const LegFacts> legs) {
+  Exposition out;
+  out.Gauge("brmr_build_info", "Always 1. The labels describe the node.");
+  out.Add({{"version", rdma::ThisVersion().release},
+           {"node", self},
+           {"transport", std::string(TransportName(config.transport))}},
+          1);
+  out.Gauge("brmr_start_time_seconds", "When the node started, in Unix time.");
+  out.Add({}, started_unix_ms / 1000);
+
+  std::vector<Pool> pools;
+  for (const LegFacts& leg : legs) {
+    pools.push_back({.status = ComposeStatusAlone(config, leg),
+                     .counts = leg.counts.value_or(LegCounts{}),
+                     .initiators = {leg.initiators.begin(), leg.initiators.end()},
+                     .troubled = leg.record.superblock && !leg.Trouble().empty()});
+  }
+  Page page(out, pools);
+  page.AddStates();
+  page.AddGauges();
+  page.AddLog();
+  page.AddMasterCounts();
+  page.AddTraffic();
+  return out.text();
+}
+
+}  // namespace brmr::metrics
