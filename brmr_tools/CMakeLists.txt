@@ -1,6 +1,8 @@
 # All of the CLI but its main function, so that it can be tested without a node.
 add_library(brmr_cli STATIC command_line.cc control_client.cc json_report.cc option_values.cc
                             text_report.cc)
+target_sources(brmr_cli PRIVATE progress.cc rates.cc screen.cc status_report.cc terminal.cc
+                                text_layout.cc watch.cc)
 target_link_libraries(brmr_cli PUBLIC brmr_config brmr_control)
 target_compile_definitions(brmr_cli PRIVATE BRMR_VERSION="${PROJECT_VERSION}")
 brmr_use(brmr_cli PRIVATE CLI11 nlohmann_json)

@@ -1,12 +1,17 @@
 // The CLI. It sends one request to the node on this host, and prints the reply.
 
+#include <unistd.h>
+
 #include <cstdio>
 #include <vector>
 
 #include "brmr_tools/command_line.h"
 #include "brmr_tools/control_client.h"
 #include "brmr_tools/option_values.h"
+#include "brmr_tools/output.h"
+#include "brmr_tools/progress.h"
 #include "brmr_tools/report.h"
+#include "brmr_tools/watch.h"
 #include "engine/host/store_file.h"
 #include "mgmt/text.h"
 
@@ -16,13 +21,6 @@ namespace {
 using Action = Invocation::Action;
 
 enum ExitStatus { kDone = 0, kFailed = 1, kMisused = 2 };
-
-Result<> Print(std::FILE* stream, const std::string& text) {
-  if (std::fwrite(text.data(), 1, text.size(), stream) != text.size() || std::fflush(stream) != 0) {
-    return Fail("cannot write the output: {}", ErrorText(errno));
-  }
-  return {};
-}
 
 Result<> ShowStore(const std::string& path, bool json) {
   const Result<FoundSuperblock> found =
@@ -35,6 +33,7 @@ Result<> AskNode(Invocation& invocation, bool json) {
   const Result<std::string> socket =
       invocation.socket.empty() ? ConfiguredSocket() : invocation.socket;
   if (!socket) return Fail(socket);
+  if (invocation.watch) return WatchStatus(*socket, invocation, json);
   if (!invocation.chap_secret_file.empty()) {
     Result<> added = AddChapSecret(invocation.chap_secret_file, invocation.request);
     if (!added) return added;
@@ -42,11 +41,14 @@ Result<> AskNode(Invocation& invocation, bool json) {
 
   Result<ControlCall> call = ControlCall::Start(*socket, invocation.request);
   if (!call) return Fail(call);
+  ShowProgress(*call, *socket, invocation.request);
   while (true) {
     const Result<control::Reply> reply = call->NextReply();
     if (!reply) return Fail(reply);
     if (!reply->error().empty()) return Fail("{}", reply->error());
-    Result<> printed = Print(stdout, (json ? ReplyAsJson : ReplyAsText)(invocation.action, *reply));
+    Result<> printed =
+        Print(stdout, json ? ReplyAsJson(invocation.action, *reply)
+                           : ReplyAsText(invocation.action, *reply, Palette::For(STDOUT_FILENO)));
     if (!printed || !invocation.request.events().follow()) return printed;
   }
 }

@@ -148,6 +148,10 @@ Result<control::Reply> ControlCall::NextReply() {
               reply.error().message);
 }
 
+bool ControlCall::IsPendingAfter(Duration patience) const {
+  return !BecomesReadable(socket_, patience) && steady_clock::now() <= deadline_;
+}
+
 Result<control::Reply> ControlCall::AwaitReply() const {
   while (!BecomesReadable(socket_, patience_)) {
     const Result<> alive = CheckAlive(path_, patience_);

@@ -24,6 +24,9 @@ class ControlCall {
 
   [[nodiscard]] Result<control::Reply> NextReply();
 
+  // Waits up to `patience` for a reply. True if there is none yet, and it is not overdue.
+  [[nodiscard]] bool IsPendingAfter(Duration patience) const;
+
  private:
   ControlCall() = default;
 

@@ -1,7 +1,9 @@
 #include <algorithm>
+#include <cmath>
 #include <nlohmann/json.hpp>
 
 #include "brmr_tools/report.h"
+#include "mgmt/counts.h"
 
 namespace brmr::tools {
 namespace {
@@ -22,6 +24,48 @@ Json ToJson(const std::string& text) { return text; }
 template <typename Item>
 Json ToJson(const google::protobuf::RepeatedPtrField<Item>& items);
 
+Json ToJson(const CommandCounts& counts) {
+  return {
+      {"commands", counts.latency.Count()},
+      {"bytes", counts.bytes},
+      {"total_latency_us", counts.latency.total_us},
+      {"retries", counts.retries},
+      {"errors", counts.errors},
+  };
+}
+
+Json ToJson(const LegCounts& counts) {
+  return {
+      {"since_unix_ms", counts.since_unix_ms},
+      {"reads", ToJson(counts.traffic.reads)},
+      {"writes", ToJson(counts.traffic.writes)},
+      {"writes_acked_from_ram", counts.as_master.writes_acked_from_ram},
+      {"writes_acked_from_journal", counts.as_master.writes_acked_from_journal},
+      {"takeovers", counts.as_master.takeovers},
+      {"handovers", counts.as_master.handovers},
+  };
+}
+
+Json ToJson(const Rate& rate) {
+  const auto micros = [](std::optional<Duration> latency) {
+    return latency ? Json(static_cast<double>(latency->count()) / 1000) : Json();
+  };
+  return {
+      {"iops", std::round(rate.iops * 1000) / 1000},
+      {"bytes_per_second", std::llround(rate.bytes_per_second)},
+      {"median_us", micros(rate.median)},
+      {"p99_us", micros(rate.p99)},
+  };
+}
+
+Json ToJson(const PoolRates& rates) {
+  return {
+      {"reads", ToJson(rates.reads)},
+      {"writes", ToJson(rates.writes)},
+      {"without", rates.without},
+  };
+}
+
 Json ToJson(const control::LegStatus& leg) {
   return {
       {"node", leg.node()},
@@ -31,6 +75,7 @@ Json ToJson(const control::LegStatus& leg) {
       {"store", TextOrNull(leg.store())},
       {"store_uuid", TextOrNull(leg.store_uuid())},
       {"initiators", ToJson(leg.initiators())},
+      {"counts", leg.has_counts() ? ToJson(Unpack(leg.counts())) : Json()},
   };
 }
 
@@ -65,6 +110,7 @@ Json ToJson(const control::PoolStatus& pool) {
       {"arbiter", TextOrNull(pool.arbiter())},
       {"durability", pool.durability()},
       {"drained", pool.drained()},
+      {"relies_on_ram", pool.relies_on_ram()},
       {"log", pool.has_log() ? ToJson(pool.log()) : Json()},
       {"target", pool.manual_target() ? "manual" : "auto"},
       {"iqn", pool.iqn()},
@@ -92,9 +138,7 @@ Json ToJson(const google::protobuf::RepeatedPtrField<Item>& items) {
   return array;
 }
 
-}  // namespace
-
-std::string ReplyAsJson(Action action, const control::Reply& reply) {
+Json ToJson(Action action, const control::Reply& reply) {
   Json object = Json::object();
   const bool failed = !reply.error().empty();
   if (failed) object["error"] = reply.error();
@@ -104,6 +148,27 @@ std::string ReplyAsJson(Action action, const control::Reply& reply) {
   const bool asked_for_pools = action == Action::kStatus || action == Action::kList;
   if (!reply.pools().empty() || (asked_for_pools && !failed)) {
     object["pools"] = ToJson(reply.pools());
+  }
+  if (!reply.notes().empty()) object["notes"] = ToJson(reply.notes());
+  return object;
+}
+
+}  // namespace
+
+std::string ReplyAsJson(Action action, const control::Reply& reply) {
+  return Line(ToJson(action, reply));
+}
+
+std::string LookAsJson(uint64_t unix_ms, const Result<control::Reply>& reply, const Rates& rates) {
+  Json object = {{"unix_ms", unix_ms}};
+  if (!reply) {
+    object["error"] = reply.error().message;
+    return Line(object);
+  }
+  object.update(ToJson(Action::kStatus, *reply));
+  for (Json& pool : object["pools"]) {
+    const auto found = rates.find(pool["name"]);
+    pool["rates"] = found != rates.end() ? ToJson(found->second) : Json();
   }
   return Line(object);
 }

@@ -3,6 +3,8 @@
 #include <string>
 
 #include "brmr_tools/command_line.h"
+#include "brmr_tools/rates.h"
+#include "brmr_tools/terminal.h"
 #include "engine/store/superblock.h"
 #include "mgmt/control.pb.h"
 
@@ -10,12 +12,16 @@
 // whatever a node or a disk has said.
 namespace brmr::tools {
 
-[[nodiscard]] std::string ReplyAsText(Invocation::Action action, const control::Reply& reply);
+[[nodiscard]] std::string ReplyAsText(Invocation::Action action, const control::Reply& reply,
+                                      Palette palette = {});
 [[nodiscard]] std::string StoreAsText(const std::string& path, const FoundSuperblock& found);
 
 // One object on one line.
 [[nodiscard]] std::string ReplyAsJson(Invocation::Action action, const control::Reply& reply);
 [[nodiscard]] std::string StoreAsJson(const std::string& path, const FoundSuperblock& found);
+// One look of `status --watch`: the status or the error, with the time and each pool's rates.
+[[nodiscard]] std::string LookAsJson(uint64_t unix_ms, const Result<control::Reply>& reply,
+                                     const Rates& rates);
 
 // The words that a node uses for these in its replies.
 [[nodiscard]] constexpr const char* WordFor(Layout layout) {

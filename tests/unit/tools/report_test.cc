@@ -37,8 +37,8 @@ TEST(Report, JsonHasNumbersNullsAndEmptyLists) {
 
 TEST(Report, AnInitiatorsNameCannotDriveTheTerminal) {
   const control::Reply reply = DegradedPool("iqn\x1b[2J\xff\ndb: fully protected");
-  for (const auto report : {ReplyAsText, ReplyAsJson}) {
-    const std::string text = report(Action::kStatus, reply);
+  for (const std::string& text :
+       {ReplyAsText(Action::kStatus, reply), ReplyAsJson(Action::kStatus, reply)}) {
     EXPECT_EQ(text.find_first_of("\x1b\xff"), std::string::npos);
     EXPECT_THAT(text, Not(HasSubstr("\ndb: fully protected")));
   }

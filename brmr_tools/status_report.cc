@@ -1,0 +1,209 @@
+#include "brmr_tools/status_report.h"
+
+#include <algorithm>
+#include <array>
+#include <limits>
+#include <map>
+#include <set>
+
+#include "brmr_tools/text_layout.h"
+#include "mgmt/text.h"
+
+namespace brmr::tools {
+namespace {
+
+using control::LegStatus;
+using control::PoolStatus;
+
+bool Serves(const LegStatus& leg) { return leg.role() == "master" || leg.role() == "peer"; }
+
+std::vector<std::string> CurrentLegs(const PoolStatus& pool) {
+  std::vector<std::string> nodes;
+  for (const LegStatus& leg : pool.legs()) {
+    if (leg.state() == "current") nodes.push_back(leg.node());
+  }
+  return nodes;
+}
+
+std::string Headline(const PoolStatus& pool) {
+  const std::string state = pool.state() == "blocked" ? "BLOCKED" : pool.state();
+  if (pool.protection() == "full") return "fully protected, " + state;
+  if (pool.protection() == "degraded") return "DEGRADED, " + state;
+  if (pool.protection() != "none") return fmt::format("{}, {}", pool.protection(), state);
+  return (pool.state() == "unmapped" ? "not serving, " : "NOT SERVING, ") + state;
+}
+
+// What the protection means for the data. It claims nothing that no node has vouched for.
+std::string Verdict(const PoolStatus& pool) {
+  const std::string on_disk = "Every acknowledged write is on the disk.";
+  const uint64_t ram_only = pool.log().ram_only_bytes();
+  if (pool.state() == "unmapped") {
+    if (CurrentLegs(pool).empty()) return "";
+    return fmt::format("{}To serve it: brmr map {}", pool.checked() ? on_disk + " " : "",
+                       pool.name());
+  }
+  if (pool.protection() == "full") {
+    if (!pool.relies_on_ram() && ram_only == 0) return on_disk;
+    return fmt::format("Every acknowledged write is on the disk, or in the RAM of {}.",
+                       Joined(CurrentLegs(pool), " and "));
+  }
+  if (pool.protection() == "degraded") {
+    if (!pool.has_log()) return "";
+    if (ram_only == 0) return on_disk + " If " + pool.master() + " fails now, the pool may stop.";
+    return fmt::format("{} of acknowledged writes is not on the disk yet: keep {} running.",
+                       FormatSize(ram_only), pool.master());
+  }
+  return std::string("Initiators can neither read nor write.") +
+         (pool.relies_on_ram() ? " The last acknowledged writes may not be on the disk, and a "
+                                 "reboot clears a node's RAM."
+                               : "");
+}
+
+Tone LegTone(const LegStatus& leg) {
+  if (leg.state() == "current") return Tone::kPlain;
+  return leg.state() == "syncing" ? Tone::kWarning : Tone::kBad;
+}
+
+std::string Legs(const PoolStatus& pool, Palette palette) {
+  Rows rows(1);
+  for (const char* title : {"NODE", "LEG", "ROLE", "STORE"}) {
+    rows[0].emplace_back(title, Tone::kFaint);
+  }
+  std::string reasons;
+  for (const LegStatus& leg : pool.legs()) {
+    rows.push_back({leg.node(), {leg.state(), LegTone(leg)}, leg.role(), leg.store()});
+    if (pool.reason().find(leg.reason()) == std::string::npos) {
+      reasons += Indented(fmt::format("{}: {}", leg.node(), leg.reason()));
+    }
+  }
+  return Columns(std::move(rows), "  ", palette) + reasons;
+}
+
+// An initiator with a path to one head only loses the LUN with that head, however well the pool is.
+void AddInitiators(const PoolStatus& pool, size_t most, Rows& rows) {
+  std::map<std::string, std::set<std::string>> heads_of;
+  for (const LegStatus& leg : pool.legs()) {
+    for (const std::string& name : leg.initiators()) heads_of[name].insert(leg.node());
+  }
+  if (heads_of.empty()) rows.push_back({"initiators", "none"});
+  const auto lacks_path = [heads = std::ranges::count_if(pool.legs(), Serves)](const auto& entry) {
+    return std::ssize(entry.second) < heads;
+  };
+  std::vector<std::pair<std::string, std::set<std::string>>> sorted(heads_of.begin(),
+                                                                    heads_of.end());
+  std::ranges::stable_partition(sorted, lacks_path);
+  for (size_t i = 0; i < sorted.size(); ++i) {
+    const char* const title = i == 0 ? "initiators" : " ";
+    if (i + 1 == most && sorted.size() > most) {
+      rows.push_back({title, fmt::format("and {} more", sorted.size() - i)});
+      return;
+    }
+    const bool lacks = lacks_path(sorted[i]);
+    rows.push_back({title,
+                    {fmt::format("{} on {}{}", sorted[i].first, Joined(sorted[i].second, " and "),
+                                 lacks ? " only: no second path" : ""),
+                     lacks ? Tone::kWarning : Tone::kPlain}});
+  }
+}
+
+void AddLog(const PoolStatus& pool, Rows& rows) {
+  if (!pool.has_log()) return;
+  const uint64_t used = pool.log().used_bytes();
+  const uint64_t size = pool.sizes().log_size();
+  rows.push_back({"log",
+                  {fmt::format("{}, {} of {}", Bar(used, size), FormatSize(used), FormatSize(size)),
+                   used > size / 10 * 9 ? Tone::kWarning : Tone::kPlain}});
+  const uint64_t ram_only = pool.log().ram_only_bytes();
+  rows.push_back({"only in RAM",
+                  {ram_only == 0 ? "nothing" : FormatSize(ram_only),
+                   ram_only > 0 && pool.protection() != "full" ? Tone::kBad : Tone::kPlain}});
+}
+
+std::string Admitted(const PoolStatus& pool) {
+  std::string who = pool.access().allow_all() ? "every initiator" : Joined(pool.access().allow());
+  if (who.empty()) return "nobody";
+  return pool.chap_user().empty() ? who : fmt::format("{}, as CHAP user {}", who, pool.chap_user());
+}
+
+void AddSettings(const PoolStatus& pool, Rows& rows) {
+  if (pool.has_log()) {
+    rows.push_back({"writes", fmt::format("{} acknowledged from RAM, {} from the journal",
+                                          pool.log().writes_acked_from_ram(),
+                                          pool.log().writes_acked_from_journal())});
+  }
+  if (!pool.master().empty()) {
+    rows.push_back({"master", fmt::format("{}, epoch {}", pool.master(), pool.epoch())});
+  }
+  if (pool.has_sizes()) {
+    rows.push_back({"size", fmt::format("{} in blocks of {}", FormatSize(pool.sizes().size()),
+                                        pool.sizes().block_size())});
+  }
+  rows.push_back({"layout", pool.layout()});
+  rows.push_back({"transport", pool.transport()});
+  if (!pool.arbiter().empty()) rows.push_back({"arbiter", pool.arbiter()});
+  rows.push_back({"durability", pool.durability() + (pool.drained() ? ", drained to disk" : "")});
+  if (pool.manual_target()) {
+    rows.push_back({"target", "made by hand"});
+  } else {
+    rows.push_back({"target", fmt::format("{}, LUN {}", pool.iqn(), pool.lun())});
+    rows.push_back({"admits", Admitted(pool)});
+  }
+}
+
+std::string RateTable(const PoolRates* rates, Palette palette) {
+  // Of fixed widths, so that the columns stand still.
+  const auto line = [](std::string_view title, const std::array<std::string, 4>& cells) {
+    std::string text = fmt::format("{:7}", title);
+    for (const std::string& cell : cells) text += fmt::format("{:>12}", cell.empty() ? "-" : cell);
+    return text;
+  };
+  const auto figures = [&](std::string_view title, Rate PoolRates::*kind) {
+    if (rates == nullptr) return Indented(line(title, {}));
+    const Rate& rate = rates->*kind;
+    return Indented(line(title, {FormatIops(rate.iops), FormatThroughput(rate.bytes_per_second),
+                                 FormatLatency(rate.median), FormatLatency(rate.p99)}));
+  };
+  std::string text =
+      Indented(line("", {"IOPS", "THROUGHPUT", "MEDIAN", "99%"}), Tone::kFaint, palette) +
+      figures("reads", &PoolRates::reads) + figures("writes", &PoolRates::writes);
+  if (rates != nullptr && !rates->without.empty()) {
+    text += Indented("Not counted: " + Joined(rates->without), Tone::kFaint, palette);
+  }
+  return text;
+}
+
+std::string Opening(const PoolStatus& pool, Palette palette) {
+  std::string text = fmt::format("{}: {}\n", Printable(pool.name()),
+                                 palette.Paint(ToneOf(pool), Printable(Headline(pool))));
+  text += Indented(pool.reason()) + Indented(Verdict(pool));
+  for (const std::string& note : pool.notes()) text += Indented("Note: " + note);
+  return text + "\n" + Legs(pool, palette) + "\n";
+}
+
+}  // namespace
+
+Tone ToneOf(const PoolStatus& pool) {
+  if (pool.protection() == "full") return pool.reason().empty() ? Tone::kGood : Tone::kWarning;
+  if (pool.protection() == "degraded") return Tone::kWarning;
+  return pool.state() == "unmapped" ? Tone::kPlain : Tone::kBad;
+}
+
+std::string PoolAsText(const PoolStatus& pool, Palette palette) {
+  Rows rows;
+  AddInitiators(pool, std::numeric_limits<size_t>::max(), rows);
+  AddLog(pool, rows);
+  AddSettings(pool, rows);
+  return Opening(pool, palette) + Columns(std::move(rows), "  ", palette);
+}
+
+std::string LivePoolAsText(const PoolStatus& pool, const PoolRates* rates, Palette palette) {
+  constexpr size_t kInitiatorRows = 4;
+  Rows rows;
+  AddInitiators(pool, kInitiatorRows, rows);
+  AddLog(pool, rows);
+  rows.push_back({"transport", pool.transport()});
+  return Opening(pool, palette) + Columns(std::move(rows), "  ", palette) + "\n" +
+         RateTable(rates, palette);
+}
+
+}  // namespace brmr::tools

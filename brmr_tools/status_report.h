@@ -1,0 +1,21 @@
+#pragma once
+
+#include <string>
+
+#include "brmr_tools/rates.h"
+#include "brmr_tools/terminal.h"
+#include "mgmt/control.pb.h"
+
+// A pool's status for people: first whether its data is safe, and if not, why. Each result is whole
+// lines, and safe for a terminal whatever a node has said.
+namespace brmr::tools {
+
+[[nodiscard]] std::string PoolAsText(const control::PoolStatus& pool, Palette palette);
+
+// For the live view: the rates, if there are any yet, take the place of the settings.
+[[nodiscard]] std::string LivePoolAsText(const control::PoolStatus& pool, const PoolRates* rates,
+                                         Palette palette);
+
+[[nodiscard]] Tone ToneOf(const control::PoolStatus& pool);
+
+}  // namespace brmr::tools
