@@ -101,6 +101,7 @@ std::string Describe(const PoolSession& session) {
   const Definition& pool = session.pool();
   const LegClient* master = session.Master();
   std::vector<std::string> heads;
+  std::string portals;
   std::string discoveries;
   std::string missing;
   for (const LegFacts& leg : session.Facts()) {
@@ -112,8 +113,9 @@ std::string Describe(const PoolSession& session) {
     heads.push_back(leg.node +
                     (master != nullptr && master->node() == leg.node ? " (master)" : ""));
     if (!leg.has_exporter) continue;
-    discoveries +=
-        "\n  iscsiadm -m discovery -t sendtargets -p " + session.config().nodes.at(leg.node).portal;
+    const std::string& portal = session.config().nodes.at(leg.node).portal;
+    portals += " " + portal;
+    discoveries += "\n  iscsiadm -m discovery -t sendtargets -p " + portal;
   }
   if (pool.manual_target) {
     return fmt::format(
@@ -127,8 +129,9 @@ std::string Describe(const PoolSession& session) {
   }
   const std::string iqn = IqnOf(session.config(), pool.name);
   return fmt::format(
-      "{0} is mapped: {1}, LUN {2}, on {3}. Attach with:{4}\n  iscsiadm -m node -T {1} --login{5}",
-      pool.name, iqn, kPoolLun, ListOf(heads), discoveries, missing);
+      "{0} is mapped: {1}, LUN {2}, on {3}. Attach with:\n  brmr-attach {1}{4}\nor, without the "
+      "package brmr-initiator and its multipath settings:{5}\n  iscsiadm -m node -T {1} --login{6}",
+      pool.name, iqn, kPoolLun, ListOf(heads), portals, discoveries, missing);
 }
 
 }  // namespace
