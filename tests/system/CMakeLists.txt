@@ -22,7 +22,8 @@ brmr_test(system_test LABEL system LIBRARIES brmr_harness
 # These only wait for other processes.
 target_compile_options(system_test PRIVATE -O0)
 brmr_test(driver_test LABEL system LIBRARIES brmr_harness SOURCES
-          driver_fault_test.cc driver_load_test.cc driver_target_test.cc scsi_test.cc)
+          driver_fault_test.cc driver_load_test.cc driver_target_test.cc hand_over_test.cc
+          scsi_test.cc)
 target_compile_options(driver_test PRIVATE -O0)
 
 add_dependencies(system_test brmr brmrd demo_client)

@@ -116,6 +116,32 @@ TEST_F(DriverLoadTest, LogsToSyslogOnceDaemonized) {
   ServeOrdinaryLunAndEnd();
 }
 
+TEST_F(DriverLoadTest, GivesTheJournalThePriorityOfEachLine) {
+  const char* as_systemd = R"(JOURNAL_STREAM=$(stat -Lc %d:%i /proc/self/fd/2) exec "$@")";
+  Start(BadConfig(), {"sh", "-c", as_systemd, "sh", kStockTgtd, "--foreground"});
+  EXPECT_THAT(ServeOrdinaryLunAndEnd(), HasSubstr("<3>brmr: error: not started"));
+}
+
+TEST_F(DriverLoadTest, GivesNoPriorityToAStreamThatIsNotTheJournal) {
+  Start(BadConfig(), {"env", "JOURNAL_STREAM=1:1", kStockTgtd, "--foreground"});
+  EXPECT_THAT(ServeOrdinaryLunAndEnd(), AllOf(HasSubstr("not started"), Not(HasSubstr("<3>"))));
+}
+
+TEST_F(DriverLoadTest, StartsTheNodeOnceItCanIfAskedToKeepTrying) {
+  Start(BadConfig(), {"env", "BRMR_KEEP_TRYING=1", "BRMR_NODE=a", kStockTgtd, "--foreground"});
+  WriteFile(folder_ / "secret", "0123456789abcdef");
+  fs::permissions(folder_ / "secret", fs::perms::owner_read);
+  WriteFile(folder_ / "brmr.toml",
+            "transport = 'tcp'\nsecret_file = 'secret'\nsocket = 'control'\nstate_dir = 'state'\n"
+            "ram_dir = 'ram'\n[nodes.a]\naddress = '127.0.0.1'\n");
+  EXPECT_TRUE(Eventually([&] {
+    return RunProgram({Cluster::Program("brmr"), "status", "--socket", folder_ / "control"})
+               .status == 0;
+  }));
+  EXPECT_THAT(ServeOrdinaryLunAndEnd(),
+              AllOf(HasSubstr("until this is mended"), HasSubstr("node a is running")));
+}
+
 TEST_F(DriverLoadTest, RefusesAnotherVersionOfTgtd) {
   std::string version = RunProgram({kStockTgtd, "-V"}).out;
   version.pop_back();
