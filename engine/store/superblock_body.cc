@@ -1,5 +1,7 @@
 #include "engine/store/superblock_body.h"
 
+#include <algorithm>
+
 #include "base/stream_copy.h"
 #include "engine/store/superblock.pb.h"
 
@@ -8,16 +10,26 @@ namespace {
 
 using Body = disk::Superblock;
 
-// Far beyond any real log, and low enough that adding to a position cannot overflow.
-constexpr Position kMaxPosition{uint64_t{1} << 63};
+// Far beyond any real store, and low enough that counting on cannot overflow.
+constexpr uint64_t kMaxCount = uint64_t{1} << 63;
+// Within these, a superblock fits its slot whatever a master changes in it.
+constexpr size_t kMaxLegs = 255;
+constexpr size_t kMaxName = 128;
+
+bool HasRoomToGoOn(const Superblock& superblock) {
+  const auto is_short = [](const std::string& name) { return name.size() <= kMaxName; };
+  return std::max({superblock.generation, superblock.epoch.value, superblock.journaled.value,
+                   superblock.tail.sequence.value}) < kMaxCount &&
+         superblock.nodes.size() <= kMaxLegs && superblock.witnesses.size() <= kMaxLegs &&
+         is_short(superblock.pool_name) && std::ranges::all_of(superblock.nodes, is_short);
+}
 
 bool IsSound(const Superblock& superblock) {
   const Position tail = superblock.tail.position;
   return IsSound(superblock.geometry) && superblock.master.value < superblock.nodes.size() &&
          tail.value % kCacheLine == 0 && superblock.epoch_start.value % kSector == 0 &&
          superblock.epoch_start <= superblock.journaled && tail <= superblock.journaled &&
-         superblock.journaled < kMaxPosition &&
-         superblock.journaled - tail <= superblock.geometry.log_size;
+         HasRoomToGoOn(superblock) && superblock.journaled - tail <= superblock.geometry.log_size;
 }
 
 }  // namespace
