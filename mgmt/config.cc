@@ -110,9 +110,4 @@ Result<std::string> ReadSecret(const Config& config) {
   return secret;
 }
 
-std::string_view TransportName(rdma::TransportKind kind) {
-  if (kind == rdma::TransportKind::kVerbs) return "verbs";
-  return kind == rdma::TransportKind::kTcp ? "tcp" : "shm";
-}
-
 }  // namespace brmr

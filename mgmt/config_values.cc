@@ -38,6 +38,7 @@ Result<rdma::Address> SplitHostAndPort(std::string_view text, uint16_t default_p
 }
 
 std::optional<std::string> CanonicalIp(const std::string& ip) {
+  if (ip.find('\0') != std::string::npos) return {};  // inet_pton would stop there.
   const int family = ip.find(':') == std::string::npos ? AF_INET : AF_INET6;
   in6_addr parsed{};
   std::array<char, INET6_ADDRSTRLEN> text{};
@@ -52,6 +53,11 @@ bool IsHostName(std::string_view host) {
 }
 
 }  // namespace
+
+std::string_view TransportName(rdma::TransportKind kind) {
+  if (kind == rdma::TransportKind::kVerbs) return "verbs";
+  return kind == rdma::TransportKind::kTcp ? "tcp" : "shm";
+}
 
 Result<rdma::TransportKind> ParseTransport(std::string_view text) {
   using enum rdma::TransportKind;

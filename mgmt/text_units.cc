@@ -118,6 +118,7 @@ std::string FormatDuration(Duration duration) {
       *std::find_if(kTimeUnits.begin(), kTimeUnits.end() - 1,
                     [&](const TimeUnit& known) { return duration >= known.length; });
   const double count = std::chrono::duration<double>(duration) / unit.length;
+  if (count > 0 && count < 1e-4) return fmt::format("{:.6f}ms", count);  // Never an exponent.
   return fmt::format("{:.4g}{}", count, unit.names.front());
 }
 
