@@ -11,6 +11,7 @@ function(brmr_test name)
 endfunction()
 
 add_subdirectory(bench)
+add_subdirectory(fuzz)
 add_subdirectory(sim)
 add_subdirectory(unit)
 add_subdirectory(system)
