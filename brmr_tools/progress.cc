@@ -28,7 +28,8 @@ class StatusLine : Pinned {
     const pid_t foreground = tcgetpgrp(STDERR_FILENO);
     if ((text.empty() && width_ == 0) || (foreground >= 0 && foreground != getpgrp())) return;
     const size_t room = SizeOf(STDERR_FILENO).columns - 1;
-    const std::string row = text.empty() ? "" : Wrap(text, room).front();
+    const std::string row =
+        WidthOf(text) <= room ? text : Wrap(text, room - std::min<size_t>(room, 3)).front() + "...";
     const size_t stale = std::min(room, std::exchange(width_, WidthOf(row)));
     WriteTo(STDERR_FILENO, fmt::format("\r{:{}}\r{}", "", stale, row));
   }

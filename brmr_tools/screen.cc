@@ -66,8 +66,8 @@ void Draw(const std::string& text) {
   const TerminalSize size = SizeOf(STDOUT_FILENO);
   std::vector<std::string> rows = Wrap(text, size.columns);
   if (rows.size() > size.rows) {
-    rows[size.rows - 1] = fmt::format("\x1b[m({} more lines: name a pool, or enlarge the window)",
-                                      rows.size() - size.rows + 1);
+    rows[size.rows - 1] =
+        fmt::format("\x1b[m({} more lines do not fit)", rows.size() - size.rows + 1);
   }
   rows.resize(size.rows);
   std::string frame;

@@ -72,7 +72,10 @@ std::string Legs(const PoolStatus& pool, Palette palette) {
   std::string reasons;
   for (const LegStatus& leg : pool.legs()) {
     rows.push_back({leg.node(), {leg.state(), LegTone(leg)}, leg.role(), leg.store()});
-    if (pool.reason().find(leg.reason()) == std::string::npos) {
+    // The master may have given the same cause in other words than "cannot reach b: ".
+    std::string_view cause = leg.reason();
+    if (leg.state() == "missing") cause.remove_prefix(cause.find(':') + 1);
+    if (pool.reason().find(cause) == std::string::npos) {
       reasons += Indented(fmt::format("{}: {}", leg.node(), leg.reason()));
     }
   }

@@ -80,6 +80,7 @@ class Watcher {
     if (!reply_) {
       return Line(time, {invocation_.request.pool(), "unknown"}, {}, {}, reply_.error().message);
     }
+    if (reply_->pools().empty()) return Line(time, {}, {}, {}, "there are no pools");
     std::string text;
     for (const control::PoolStatus& pool : reply_->pools()) {
       std::array<std::string, 5> state = {pool.name(), pool.protection(), pool.master()};
