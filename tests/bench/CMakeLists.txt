@@ -7,3 +7,6 @@ target_link_libraries(iscsi_bench PRIVATE brmr_client)
 
 add_executable(takeover_bench takeover_bench.cc)
 target_link_libraries(takeover_bench PRIVATE brmr_client)
+
+add_executable(counting_bench counting_bench.cc)
+target_link_libraries(counting_bench PRIVATE brmr_base)

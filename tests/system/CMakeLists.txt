@@ -6,7 +6,7 @@ target_link_libraries(brmr_client PUBLIC brmr_base)
 
 # Real tgtds in a sandbox, and the means to break their disk and their link. It brings its own main.
 add_library(brmr_harness STATIC harness/cluster.cc harness/faulty_disk.cc harness/relay.cc
-                                harness/sandbox.cc harness/sockets.cc)
+                                harness/sandbox.cc harness/sockets.cc harness/terminal.cc)
 brmr_use(brmr_harness PRIVATE fuse3 nlohmann_json)
 target_link_libraries(brmr_harness PUBLIC brmr_client brmr_config GTest::gtest)
 set_source_files_properties(
@@ -25,6 +25,9 @@ brmr_test(driver_test LABEL system LIBRARIES brmr_harness SOURCES
           driver_fault_test.cc driver_load_test.cc driver_target_test.cc hand_over_test.cc
           scsi_test.cc)
 target_compile_options(driver_test PRIVATE -O0)
+brmr_test(monitoring_system_test LABEL system LIBRARIES brmr_harness
+          SOURCES metrics_test.cc status_test.cc)
+target_compile_options(monitoring_system_test PRIVATE -O0)
 
 add_dependencies(system_test brmr brmrd demo_client)
 if(TARGET bs_brmr)

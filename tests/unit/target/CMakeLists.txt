@@ -1,3 +1,3 @@
 brmr_test(target_test LABEL unit
-  SOURCES address_rules_test.cc block_commands_test.cc describe_test.cc
+  SOURCES address_rules_test.cc block_commands_test.cc counting_test.cc describe_test.cc
   LIBRARIES brmr_scsi)
