@@ -89,8 +89,10 @@ Result<> AwaitEarlierProcess(int fd, const std::string& path, NodeId self) {
   return {};
 }
 
+Result<DiskPaths> ListDiskPaths(int fd, const std::string& path) { return PathLister(fd, path)(); }
+
 Result<> ProbeReservations(int fd, const std::string& path) {
-  const Result<DiskPaths> paths = PathLister(fd, path)();
+  const Result<DiskPaths> paths = ListDiskPaths(fd, path);
   if (!paths) return Fail(paths);
   std::string why = "it has no path";
   for (const auto& candidate : *paths) {

@@ -8,6 +8,7 @@
 #include "base/result.h"
 #include "base/uuid.h"
 #include "engine/arbiter/arbiter.h"
+#include "engine/arbiter/disk_path.h"
 #include "engine/store/disk.h"
 #include "engine/store/superblock.h"
 
@@ -45,6 +46,10 @@ class HostArbiter : public Arbiter {
 // in the kernel. Call it before a head starts: a standby tells the other head that it writes
 // nothing.
 [[nodiscard]] Result<> AwaitEarlierProcess(int fd, const std::string& path, NodeId self);
+
+// The paths to the open store `fd`, dead ones too. The error says why it is no whole SCSI disk.
+// Does not touch the disk.
+[[nodiscard]] Result<DiskPaths> ListDiskPaths(int fd, const std::string& path);
 
 // Whether ArbiterKind::kReservation works on the open store `fd`, which messages call `path`. The
 // error says why not. Changes nothing on the disk. Blocks, for some seconds if a disk path hangs.
