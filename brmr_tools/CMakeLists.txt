@@ -4,13 +4,17 @@ add_library(brmr_cli STATIC command_line.cc control_client.cc json_report.cc opt
 target_sources(brmr_cli PRIVATE progress.cc rates.cc screen.cc status_report.cc terminal.cc
                                 text_layout.cc watch.cc)
 target_link_libraries(brmr_cli PUBLIC brmr_config brmr_control)
+target_sources(brmr_cli PRIVATE command_parser.cc config_create.cc setup_json.cc)
 target_compile_definitions(brmr_cli PRIVATE BRMR_VERSION="${PROJECT_VERSION}")
 brmr_use(brmr_cli PRIVATE CLI11 nlohmann_json)
-# These two are mostly their libraries' templates, and run once: build time matters more than speed.
-set_source_files_properties(command_line.cc json_report.cc PROPERTIES COMPILE_OPTIONS -O0)
+# These are mostly their libraries' templates, and run once: build time matters more than speed.
+set_source_files_properties(command_line.cc command_parser.cc json_report.cc setup_json.cc
+                            PROPERTIES COMPILE_OPTIONS -O0)
+
+add_subdirectory(doctor)
 
 add_executable(brmr brmr.cc)
-target_link_libraries(brmr PRIVATE brmr_cli brmr_host)
+target_link_libraries(brmr PRIVATE brmr_cli brmr_doctor)
 
 add_executable(brmrd brmrd.cc)
 target_compile_definitions(brmrd PRIVATE BRMR_VERSION="${PROJECT_VERSION}")

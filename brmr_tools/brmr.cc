@@ -1,4 +1,4 @@
-// The CLI. It sends one request to the node on this host, and prints the reply.
+// The CLI. Most commands send one request to the node on this host, and print the reply.
 
 #include <unistd.h>
 
@@ -7,10 +7,12 @@
 
 #include "brmr_tools/command_line.h"
 #include "brmr_tools/control_client.h"
+#include "brmr_tools/doctor/doctor.h"
 #include "brmr_tools/option_values.h"
 #include "brmr_tools/output.h"
 #include "brmr_tools/progress.h"
 #include "brmr_tools/report.h"
+#include "brmr_tools/setup_json.h"
 #include "brmr_tools/watch.h"
 #include "engine/host/store_file.h"
 #include "mgmt/text.h"
@@ -27,6 +29,22 @@ Result<> ShowStore(const std::string& path, bool json) {
       StoreFile::Open(path, StoreFile::Access::kRead).and_then(&StoreFile::ReadSuperblock);
   if (!found) return Fail(found);
   return Print(stdout, json ? StoreAsJson(path, *found) : StoreAsText(path, *found));
+}
+
+Result<> WriteConfig(const ConfigWishes& wishes, bool json) {
+  const Result<CreatedConfig> created = CreateConfig(wishes);
+  if (!created) return Fail(created);
+  return Print(stdout, json ? CreatedAsJson(*created) : NextSteps(*created));
+}
+
+// A fault is no error: the report has said all there is to say.
+Result<ExitStatus> CheckHost(const Invocation& invocation, bool json) {
+  const Result<doctor::Report> report =
+      doctor::Examine(invocation.socket, invocation.request.pool());
+  if (!report) return Fail(report);
+  return Print(stdout,
+               json ? ReportAsJson(*report) : ReportAsText(*report, Palette::For(STDOUT_FILENO)))
+      .map([&] { return report->Count(doctor::Outcome::kFault) == 0 ? kDone : kFailed; });
 }
 
 Result<> AskNode(Invocation& invocation, bool json) {
@@ -53,10 +71,20 @@ Result<> AskNode(Invocation& invocation, bool json) {
   }
 }
 
-Result<> Perform(Invocation& invocation, bool json) {
-  if (invocation.action == Action::kPrint) return Print(stdout, invocation.text);
-  if (invocation.action == Action::kShowStore) return ShowStore(invocation.text, json);
-  return AskNode(invocation, json);
+Result<ExitStatus> Perform(Invocation& invocation, bool json) {
+  const auto done = [] { return kDone; };
+  switch (invocation.action) {
+    case Action::kPrint:
+      return Print(stdout, invocation.text).map(done);
+    case Action::kShowStore:
+      return ShowStore(invocation.text, json).map(done);
+    case Action::kCreateConfig:
+      return WriteConfig(invocation.config, json).map(done);
+    case Action::kDoctor:
+      return CheckHost(invocation, json);
+    default:
+      return AskNode(invocation, json).map(done);
+  }
 }
 
 // Standard error has the message even with --json, or a pipeline would swallow it.
@@ -72,8 +100,8 @@ void Complain(const Error& error, bool json) {
 ExitStatus Main(const std::vector<std::string>& arguments) {
   const bool json = WantsJson(arguments);
   Result<Invocation> invocation = ParseCommandLine(arguments);
-  const Result<> performed = invocation ? Perform(*invocation, json) : Fail(invocation);
-  if (performed) return kDone;
+  const Result<ExitStatus> performed = invocation ? Perform(*invocation, json) : Fail(invocation);
+  if (performed) return *performed;
   Complain(performed.error(), json);
   return invocation ? kFailed : kMisused;
 }

@@ -6,6 +6,7 @@
 
 #include "base/clock.h"
 #include "base/result.h"
+#include "brmr_tools/config_create.h"
 #include "mgmt/control.pb.h"
 
 namespace brmr::tools {
@@ -13,12 +14,14 @@ namespace brmr::tools {
 // What one run of `brmr` is to do.
 struct Invocation {
   enum class Action {
-    kPrint,      // Print `text`: help or the version.
-    kShowStore,  // Read the store at `text`.
-    kChange,     // Send `request`, and print what the node did.
-    kStatus,     // Send `request`, and print the pools in full,
-    kList,       // or one line for each,
-    kEvents,     // or the events.
+    kPrint,         // Print `text`: help or the version.
+    kShowStore,     // Read the store at `text`.
+    kCreateConfig,  // Write `config`.
+    kDoctor,        // Check this host, and the pool in `request` or all.
+    kChange,        // Send `request`, and print what the node did.
+    kStatus,        // Send `request`, and print the pools in full,
+    kList,          // or one line for each,
+    kEvents,        // or the events.
   };
 
   Action action = Action::kChange;
@@ -26,6 +29,7 @@ struct Invocation {
   std::string socket;  // Empty if the config file is to say.
   control::Request request;
   std::string chap_secret_file;  // For AddChapSecret.
+  ConfigWishes config;
 
   // With kStatus: go on asking, once in each `interval`.
   bool watch = false;

@@ -1,7 +1,7 @@
 #include <algorithm>
 #include <cmath>
-#include <nlohmann/json.hpp>
 
+#include "brmr_tools/json_line.h"
 #include "brmr_tools/report.h"
 #include "mgmt/counts.h"
 
@@ -9,15 +9,6 @@ namespace brmr::tools {
 namespace {
 
 using Action = Invocation::Action;
-using Json = nlohmann::ordered_json;
-
-std::string Line(const Json& object) {
-  constexpr int kOneLine = -1;
-  constexpr bool kAsciiOnly = true;
-  return object.dump(kOneLine, ' ', kAsciiOnly, Json::error_handler_t::replace) + "\n";
-}
-
-Json TextOrNull(const std::string& text) { return text.empty() ? Json() : Json(text); }
 
 Json ToJson(const std::string& text) { return text; }
 

@@ -95,17 +95,17 @@ Result<NodeConfig> ThisNode(const Config& config) {
 
 Result<std::string> ReadSecret(const Config& config) {
   const std::string path = Printable(config.secret_file);
-  const std::string mend = fmt::format(
-      "Every node needs the same secret. To make one: (umask 077; head -c 32 /dev/urandom | "
-      "base64 > {})",
-      path);
+  constexpr std::string_view kMend =
+      "Every node needs the same secret: copy another node's, or make the first with brmr config "
+      "create";
 
   Result<std::string> secret = ReadSmallFile(config.secret_file, kMaxSecretSize);
-  if (!secret) return Fail("cannot read the secret {}: {}. {}", path, secret.error().message, mend);
+  if (!secret)
+    return Fail("cannot read the secret {}: {}. {}", path, secret.error().message, kMend);
   secret->erase(secret->find_last_not_of("\r\n") + 1);
   if (secret->size() < kMinSecretSize) {
     return Fail("the secret in {} has {} bytes, and needs at least {}. {}", path, secret->size(),
-                kMinSecretSize, mend);
+                kMinSecretSize, kMend);
   }
   return secret;
 }

@@ -45,11 +45,10 @@ std::string Printable(std::string text) {
 }
 
 Version TakeVersion(const Preamble& preamble, std::string_view& bytes) {
-  constexpr std::string_view kOfReleases = "0123456789abcdefghijklmnopqrstuvwxyz.+-~:";
   Version version{.oldest = static_cast<uint16_t>(std::max(preamble.newest - preamble.older, 0)),
                   .newest = preamble.newest};
   TakeField(bytes, version.release);
-  if (version.release.find_first_not_of(kOfReleases) != std::string::npos) version.release.clear();
+  if (Printable(version.release) != version.release) version.release.clear();
   return version;
 }
 

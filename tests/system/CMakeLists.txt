@@ -33,3 +33,6 @@ add_dependencies(system_test brmr brmrd demo_client)
 if(TARGET bs_brmr)
   add_dependencies(system_test bs_brmr)
 endif()
+
+brmr_test(doctor_test LABEL system LIBRARIES brmr_harness brmr_rdma SOURCES doctor_test.cc)
+target_compile_options(doctor_test PRIVATE -O0)
