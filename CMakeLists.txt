@@ -20,7 +20,8 @@ set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
 if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release)
 endif()
-set(CMAKE_CXX_FLAGS_RELEASE "-O2 -g1")
+set(plain_flags "-O2 -g1")
+set(CMAKE_CXX_FLAGS_RELEASE ${plain_flags})
 
 option(BUILD_TESTING "Build the tests and benchmarks" ON)
 set(BRMR_SANITIZE "" CACHE STRING "Sanitizers to build with: address,undefined or thread")
@@ -69,6 +70,16 @@ function(brmr_protos target)
   target_link_libraries(${target} PUBLIC protobuf::libprotobuf-lite)
 endfunction()
 
+# What ships is compiled as debian/rules compiles it. So the tests and benchmarks run hardened code,
+# and building the packages after them costs only hits in ccache.
+find_program(DPKG_BUILDFLAGS dpkg-buildflags)
+if(DPKG_BUILDFLAGS AND NOT BRMR_SANITIZE)
+  execute_process(
+    COMMAND sh -c "echo $($0 --get CXXFLAGS) -g1 $($0 --get CPPFLAGS)" ${DPKG_BUILDFLAGS}
+    WORKING_DIRECTORY ${PROJECT_SOURCE_DIR}
+    OUTPUT_VARIABLE CMAKE_CXX_FLAGS_RELEASE OUTPUT_STRIP_TRAILING_WHITESPACE)
+endif()
+
 add_subdirectory(base)
 add_subdirectory(rdma)
 add_subdirectory(engine)
@@ -77,6 +88,7 @@ add_subdirectory(target)
 add_subdirectory(brmr_tools)
 
 if(BUILD_TESTING)
+  set(CMAKE_CXX_FLAGS_RELEASE ${plain_flags})
   enable_testing()
   add_subdirectory(tests)
 endif()
