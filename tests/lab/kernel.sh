@@ -29,7 +29,7 @@ fetch_kernel() (
   echo "$cache/linux-$release"
 )
 
-# Just enough to mount the host's files. The modules are numbered in the order that they load.
+# Just enough to mount the root. The modules are numbered in the order that they load.
 make_initrd() {
   local module count=10
   mkdir -p initrd.d/modules
@@ -37,7 +37,8 @@ make_initrd() {
   while read -r module; do
     cp "$module" "initrd.d/modules/$((count++)).ko"
   done < <(modprobe -C /dev/null -d "$kernel" -S "${kernel##*/linux-}" --show-depends \
-    -a virtio_pci virtio_console 9pnet_virtio 9p overlay | awk '!seen[$2]++ { print $2 }')
+    -a virtio_pci virtio_console virtio_blk crc32c_intel ext4 9pnet_virtio 9p overlay |
+    awk '$1 == "insmod" && !seen[$2]++ { print $2 }')
   (cd initrd.d && find . | busybox cpio -o -H newc) >initrd.img
   rm -r initrd.d
 }

@@ -8,15 +8,18 @@
 
 declare -A number=([san1]=1 [san2]=2 [client]=3)
 disk_iqn=iqn.2026-12.local.lab:disk
+patience=300 # Seconds that a guest has for one command.
 
 # on GUEST COMMAND...: runs a program, or a function of guest/tools.sh, and passes on its output
 # and status. Guests work side by side, but each takes one command at a time.
 on() {
-  local guest=$1 mark=@$RANDOM$RANDOM line deadline=$((SECONDS + ${patience:-120}))
+  local guest=$1 mark=@$RANDOM$RANDOM line deadline=$((SECONDS + patience))
   shift
   {
     echo "$mark ${*@Q}" >&4
-    while IFS= read -r -t "$((deadline > SECONDS ? deadline - SECONDS : 1))" line; do
+    while ((SECONDS < deadline)) && ! is_off "$guest"; do
+      read -r -t 0 || { sleep 0.05 && continue; }
+      IFS= read -r -t "$patience" line || break
       if [[ $line == *"$mark "* ]]; then
         printf %s "${line%"$mark "*}"
         return "${line##* }"
@@ -25,7 +28,7 @@ on() {
     done
   } <>"$guest.out" 4<>"$guest.in"
   echo "$guest did not finish: $*. Its console:" >&2
-  tail -n 20 "$guest.console.log" >&2
+  tail -n 40 "$guest".{console,qemu}.log >&2
   return 124
 }
 
@@ -42,7 +45,7 @@ on_each() {
 
 start_disk() {
   local -x TGT_IPC_SOCKET=disk.socket
-  truncate -s 1G disk.img
+  truncate -s 4G disk.img
   tgtd --foreground --iscsi portal=127.0.0.1:3260 &>disk.log &
   await 30 tgtadm --lld iscsi --mode target --op new --tid 1 --targetname "$disk_iqn"
   tgtadm --lld iscsi --mode logicalunit --op new --tid 1 --lun 1 --backing-store disk.img
@@ -65,12 +68,13 @@ wire() {
 # Returns at once. The guest takes its first command when it has booted.
 power_on() {
   local guest=$1 options=() nets=(front) net path share index=0
+  local shares=(host=/ "modules=$kernel/lib/modules")
+  [[ $init == systemd ]] || shares+=("source=$root" "build=$build")
   rm -f "$guest".{in,out}
   mkfifo "$guest".{in,out}
+  [[ -e $guest.img ]] || mkfs.ext4 -q -E lazy_itable_init=0 "$guest.img" 512M
   if [[ $guest != client ]]; then
     nets+=(link)
-    [[ -e $guest.img ]] || mkfs.ext4 -q "$guest.img" 16M
-    options+=(-drive "file=$guest.img,format=raw,if=virtio,cache=unsafe")
     # An initiator name for each path makes it a nexus of its own, as a SAS port is.
     for path in 0 1; do
       options+=(-device "virtio-scsi-pci,id=hba$path"
@@ -82,22 +86,31 @@ power_on() {
     options+=(-netdev "tap,id=$net,ifname=$guest-$net,script=no,downscript=no"
       -device "virtio-net-pci,netdev=$net,romfile=,mac=52:54:00:00:0$((index++)):0${number[$guest]}")
   done
-  for share in host=/ "source=$root" "build=$build" "modules=$kernel/lib/modules"; do
+  for share in "${shares[@]}"; do
     path=${share#*=}
     options+=(-virtfs "local,mount_tag=${share%%=*},path=${path//,/,,},security_model=none,readonly=on,multidevs=remap")
   done
   qemu-system-x86_64 -accel tcg -cpu Westmere -m 768 -nodefaults -display none -no-reboot \
     -kernel "$kernel/vmlinux" -initrd initrd.img \
-    -append "console=ttyS0 loglevel=5 panic=-1 mitigations=off cryptomgr.notests no_timer_check GUEST=$guest NUMBER=${number[$guest]}" \
+    -append "console=ttyS0 loglevel=5 panic=-1 mitigations=off cryptomgr.notests no_timer_check systemd.show_status=error INIT=$init GUEST=$guest NUMBER=${number[$guest]}" \
+    -drive "file=$guest.img,format=raw,if=virtio,cache=unsafe" \
     -chardev "file,id=console,path=$guest.console.log,append=on" -serial chardev:console \
-    -chardev "pipe,id=agent,path=$guest" -device virtio-serial -device virtserialport,chardev=agent \
+    -chardev "pipe,id=agent,path=$guest" -device virtio-serial -device virtserialport,chardev=agent,nr=1 \
+    -chardev "file,id=journal,path=$guest.journal.log,append=on" -device virtconsole,chardev=journal \
     -virtfs local,mount_tag=lab,path=.,security_model=none "${options[@]}" &>>"$guest.qemu.log" &
   echo $! >"$guest.pid"
 }
 
 power_off() { kill -KILL "$(<"$1.pid")"; }
+is_off() { ! kill -0 "$(<"$1.pid")" 2>/dev/null; }
 freeze() { kill -STOP "$(<"$1.pid")"; }
 thaw() { kill -CONT "$(<"$1.pid")"; }
+
+# An orderly shutdown, for a guest that runs systemd. It may be gone before it could answer.
+shut_down() {
+  echo "@ systemctl reboot" 1<>"$1.in"
+  await "$patience" is_off "$1"
+}
 
 # Neither server sees its carrier drop: the other one just goes silent.
 cut_link() { ip link set dev san1-link nomaster; }
@@ -112,7 +125,14 @@ start_lab() {
   make_initrd
   wire
   start_disk
-  (umask 077 && head -c 32 /dev/urandom | base64 >secret)
+  cp -r "$here/guest" .
+  if [[ $init == systemd ]]; then
+    echo "$root" >checkout
+    offer_packages
+    ssh-keygen -q -t ed25519 -N '' -f ssh_key
+  else
+    (umask 077 && head -c 32 /dev/urandom | base64 >secret)
+  fi
   for guest in "${!number[@]}"; do power_on "$guest"; done
   on_each "${!number[*]}" set_up
 }

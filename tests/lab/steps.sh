@@ -63,3 +63,54 @@ cannot_write() {
     grep -i 'reservation conflict' <<<"$output"
   done
 }
+
+epoch_on() { on "$1" brmr status db --json | jq -e '.pools[0].epoch'; }
+
+# doctor_says SERVER CHECK RESULT [PATTERN]: a finding of that check has that result and a mend, and
+# its text matches. Only a fault may change the exit status.
+doctor_says() {
+  local report status=0
+  report=$(on "$1" brmr doctor --json) || status=$?
+  echo "$report"
+  jq -e --arg check "$2" --arg result "$3" --arg pattern "${4-}" --argjson status "$status" '
+    $status == (if $result == "fault" then 1 else 0 end) and any(.findings[];
+      .check == $check and .result == $result and (.text | test($pattern)) and (.mend | length > 0))' \
+    <<<"$report"
+}
+
+# is_healthy SERVER...: doctor has neither a fault nor a warning, and did look at the hardware.
+is_healthy() {
+  local server report
+  for server in "$@"; do
+    report=$(on "$server" brmr doctor --json) || { echo "$report" && return 1; }
+    echo "$report"
+    jq -e '.faults + .warnings == 0 and
+      ["rdma-device", "rdma-port", "locked-memory", "disk-paths", "reservations"] -
+      [.findings[] | select(.result == "ok").check] == []' <<<"$report" || return
+  done
+}
+
+# The rest need the client's load, which start_load begins.
+
+serves() {
+  await 90 status_is "$1" ".master == \"$1\" and .protection != \"none\""
+  on client load_flows
+}
+
+all_is_well_under() {
+  protected_under "$1"
+  await 90 on client prefers "${portal[$1]}"
+  on client load_flows
+}
+
+no_error() {
+  on client stop_load
+  jq -e '.jobs[0] | .error == 0 and .write.total_ios > 1000 and .read.total_ios > 1000' \
+    < <(sed -n '/^{/,$p' fio.json)
+}
+
+# read_back [OPTION...]: with the options that placed the load.
+read_back() {
+  patience=600 on client fio_blocks --verify_only --verify_state_load=1 "$@" | tee read_back.log
+  grep -E 'issued rwts: total=[0-9]{4}' read_back.log
+}

@@ -19,15 +19,28 @@ daemon() {
 set_up() {
   echo "$GUEST" >/proc/sys/kernel/hostname
   mkdir /run/lock
-  modprobe -a virtio_net crc32c_intel ext4 sd_mod dm_multipath dm_service_time scsi_dh_alua
+  modprobe -a virtio_net sd_mod dm_multipath dm_service_time scsi_dh_alua
+  start_udev
+  if [[ $GUEST == client ]]; then set_up_client; else set_up_server; fi
+  start_network
+}
+
+start_network() {
   ip -batch - <<END
 link set lo up
 link set eth0 mtu 9000 up
 address add 192.0.2.$NUMBER/24 dev eth0
 END
-  start_udev
-  if [[ $GUEST == client ]]; then set_up_client; else set_up_server; fi
+  [[ $GUEST != client ]] || return 0
+  ip -batch - <<END
+link set eth1 mtu 9000 up
+address add 198.51.100.$NUMBER/24 dev eth1
+address add 2001:db8::$NUMBER/64 dev eth1 nodad
+END
+  add_rdma_device
 }
+
+add_rdma_device() { rdma link add rxe0 type rxe netdev eth1; }
 
 # Only the rules that multipath needs: the rest would take longer than a scenario.
 start_udev() {
@@ -40,30 +53,30 @@ start_udev() {
 }
 
 start_multipathd() {
-  cp /source/tests/lab/guest/multipath.conf /etc/multipath.conf
+  cp /lab/guest/multipath.conf /etc/multipath.conf
   daemon multipathd multipathd -d
 }
 
-has_paths() { [[ $(compgen -G '/sys/block/dm-0/slaves/*' | wc -l) == "$1" && -b /dev/mapper/mpatha ]]; }
+has_paths() { [[ $(compgen -G '/sys/block/dm-0/slaves/*' | wc -l) == "$1" ]] && is_named; }
+
+is_named() { [[ -b /dev/mapper/$(</sys/block/dm-0/dm/name) ]]; }
+
+# Unlike a real disk, tgt lets WRITE SAME and UNMAP past a reservation.
+zero_by_writing() {
+  local mode
+  for mode in /sys/class/scsi_disk/*/zeroing_mode; do echo write >"$mode"; done
+}
 
 set_up_server() {
-  local mode
-  modprobe -a virtio_blk virtio_scsi crc32_generic rdma_rxe rdma_ucm ib_uverbs
-  ip -batch - <<END
-link set eth1 mtu 9000 up
-address add 198.51.100.$NUMBER/24 dev eth1
-address add 2001:db8::$NUMBER/64 dev eth1 nodad
-END
-  rdma link add rxe0 type rxe netdev eth1
+  modprobe -a virtio_scsi crc32_generic rdma_rxe rdma_ucm ib_uverbs
   wait_for test -b /dev/sda -a -b /dev/sdb
   udevadm settle
-  # Unlike a real disk, tgt lets WRITE SAME and UNMAP past a reservation.
-  for mode in /sys/class/scsi_disk/*/zeroing_mode; do echo write >"$mode"; done
+  zero_by_writing
   start_multipathd
 
   mkdir -p /var/lib/brmr
   mount -t ext4 /dev/vda /var/lib/brmr
-  install -m 600 /source/tests/lab/guest/brmr.toml /lab/secret /etc/brmr
+  install -m 600 /lab/guest/brmr.toml /lab/secret /etc/brmr
   wait_for has_paths 2
 }
 
@@ -124,24 +137,36 @@ use_multipath() {
   start_multipathd
 }
 
-# Whether dm-multipath has both paths, and prefers the given one.
+# Prints the name of the disk that leads to a portal.
+path_to() {
+  local connection disk
+  for connection in /sys/class/iscsi_connection/*; do
+    [[ $(<"$connection/persistent_address") == "$1" ]] || continue
+    for disk in "$connection"/device/../target*/*/block/*; do echo "${disk##*/}"; done
+  done
+}
+
+# Whether dm-multipath has both paths, and prefers the one to the given portal.
 prefers() {
-  local paths
+  local paths path
+  path=$(path_to "$1")
   paths=$(multipathd show paths raw format '%d %t %p')
   echo "$paths"
-  [[ $paths == *"$1 active 50"* && $paths == *" active 10"* ]]
+  [[ $path && $paths == *"$path active 50"* && $paths == *" active 10"* ]]
 }
 
 # Writes no block twice, so a write that was lost cannot hide behind an earlier one.
 fio_blocks() {
-  cd /tmp || return
-  exec fio --name=blocks --filename=/dev/mapper/mpatha --rw=randwrite --bs=4k --ioengine=libaio \
-    --iodepth=8 --direct=1 --verify=crc32c --verify_fatal=1 --randseed=1 --eta=never "$@"
+  cd /var/tmp || return
+  exec fio --name=blocks --filename=/dev/dm-0 --rw=randwrite --bs=4k --ioengine=libaio \
+    --iodepth=8 --direct=1 --verify=crc32c --verify_fatal=1 --verify_state_save=0 --randseed=1 \
+    --eta=never "$@"
 }
 
+# start_load OPTION...
 start_load() {
-  daemon fio fio_blocks --rate_iops=,100 --verify_backlog=128 --verify_state_save=1 \
-    --trigger-file=/tmp/stop --output-format=json --output=/lab/fio.json
+  daemon fio fio_blocks --verify_backlog=128 --verify_state_save=1 --trigger-file=/tmp/stop \
+    --output-format=json --output=/lab/fio.json "$@"
 }
 
 written() {

@@ -1,26 +1,13 @@
 # shellcheck shell=bash disable=SC2154 # run plays this, with the variables of steps.sh.
 # One failure after another, under a load that verifies what it writes and must see no error.
 
-declare -A client_path=([san1]=sda [san2]=sdb)
-
-serves() {
-  await 90 status_is "$1" ".master == \"$1\" and .protection != \"none\""
-  on client load_flows
-}
-
-all_is_well_under() {
-  protected_under "$1"
-  await 90 on client prefers "${client_path[$1]}"
-  on client load_flows
-}
-
 attach() {
   on client use_multipath
   log_in san1
   on client wait_for test -b /dev/sda
   log_in san2
   on client wait_for has_paths 2
-  on client start_load
+  on client start_load --rate_iops=,100
   all_is_well_under san1
 }
 
@@ -56,7 +43,7 @@ woken() {
 
 link_cut() {
   local epoch until=$((SECONDS + 12)) # Over twice the takeover timeout.
-  epoch=$(on san1 brmr status db --json | jq .pools[0].epoch)
+  epoch=$(epoch_on san1)
   cut_link
   await 60 status_is san1 '.protection == "degraded"'
   while ((SECONDS < until)); do on client load_flows; done
@@ -97,12 +84,6 @@ through_the_peer() {
   all_is_well_under san2
 }
 
-no_error() {
-  on client stop_load
-  jq -e '.jobs[0] | .error == 0 and .write.total_ios > 1000 and .read.total_ios > 1000' \
-    < <(sed -n '/^{/,$p' fio.json)
-}
-
 stranger() {
   on san2 brmr unmap db --force
   await 30 on san2 sg_turs /dev/sda
@@ -111,11 +92,6 @@ stranger() {
   refused 'stranger.*0xfeed' on san1 brmr map db --force
   on san2 sg_persist --out --clear --param-rk=0xfeed /dev/sda
   map_pool
-}
-
-read_back() {
-  patience=600 on client fio_blocks --verify_only --verify_state_load=1 | tee read_back.log
-  grep -E 'issued rwts: total=[0-9]{4}' read_back.log
 }
 
 check "stock tgtd loads the driver" on_each "san1 san2" start_node
