@@ -2,7 +2,7 @@
 add_library(brmr_client STATIC harness/initiator.cc harness/ledger.cc harness/load.cc
                                harness/process.cc)
 brmr_use(brmr_client PUBLIC libiscsi)
-target_link_libraries(brmr_client PUBLIC brmr_base)
+target_link_libraries(brmr_client PUBLIC brmr_base brmr_temp)
 
 # Real tgtds in a sandbox, and the means to break their disk and their link. It brings its own main.
 add_library(brmr_harness STATIC harness/cluster.cc harness/faulty_disk.cc harness/relay.cc

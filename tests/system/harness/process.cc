@@ -93,13 +93,4 @@ uint64_t NumberFromEnvironment(const char* name, uint64_t fallback) {
   return value == nullptr ? fallback : std::stoull(value);
 }
 
-TempFolder::TempFolder() : path_(std::filesystem::temp_directory_path() / "brmr-test.XXXXXX") {
-  PCHECK(mkdtemp(path_.data()) != nullptr);
-}
-
-TempFolder::~TempFolder() {
-  std::error_code ignored;
-  std::filesystem::remove_all(path_, ignored);
-}
-
 }  // namespace brmr::test

@@ -10,6 +10,7 @@
 
 #include "base/clock.h"
 #include "base/fd.h"
+#include "tests/temp_path.h"
 
 namespace brmr::test {
 
@@ -61,17 +62,5 @@ void WriteFile(const std::string& path, const std::string& contents);
 
 // The number in an environment variable, or `fallback` if it is not set.
 [[nodiscard]] uint64_t NumberFromEnvironment(const char* name, uint64_t fallback);
-
-// A new folder, removed with all that is in it.
-class TempFolder : Pinned {
- public:
-  TempFolder();
-  ~TempFolder();
-
-  [[nodiscard]] std::string operator/(const std::string& name) const { return path_ + "/" + name; }
-
- private:
-  std::string path_;
-};
 
 }  // namespace brmr::test

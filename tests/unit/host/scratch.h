@@ -7,23 +7,14 @@
 #include <fstream>
 #include <string>
 
-#include "base/pinned.h"
 #include "base/result.h"
+#include "tests/temp_path.h"
 
 namespace brmr {
 
 // A folder that goes with the test.
-class Scratch : Pinned {
- public:
-  explicit Scratch(const std::string& parent = "/var/tmp") : path_(parent + "/brmr-test-XXXXXX") {
-    EXPECT_NE(mkdtemp(path_.data()), nullptr);
-  }
-  ~Scratch() { std::filesystem::remove_all(path_); }
-
-  std::string operator/(const std::string& name) const { return path_ + "/" + name; }
-
- private:
-  std::string path_;
+struct Scratch : TempFolder {
+  explicit Scratch(const std::string& parent = "/var/tmp") : TempFolder(parent) {}
 };
 
 inline void Overwrite(const std::string& path, uint64_t offset, std::string_view bytes) {

@@ -80,8 +80,8 @@ TransportOptions As(const std::string& self, TransportOptions options) {
   return options;
 }
 
-SharedFile::SharedFile(size_t size) : memory_{.path = "/dev/shm/brmr-test-XXXXXX"} {
-  const Fd file(mkostemp(memory_.path.data(), O_CLOEXEC));
+SharedFile::SharedFile(size_t size) : own_path_("/dev/shm"), memory_{.path = own_path_->get()} {
+  const Fd file(open(memory_.path.c_str(), O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0600));
   Require(file && ftruncate(file.get(), static_cast<off_t>(kPage + size)) == 0, memory_.path);
   Map(file, size);
 }

@@ -11,6 +11,7 @@
 
 #include "base/loop.h"
 #include "rdma/transport.h"
+#include "tests/temp_path.h"
 
 namespace brmr::rdma {
 
@@ -55,6 +56,7 @@ class SharedFile : Pinned {
  private:
   void Map(const Fd& file, size_t size);
 
+  std::optional<TempPath> own_path_;
   SharedMemory memory_;
 };
 
