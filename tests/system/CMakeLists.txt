@@ -29,6 +29,11 @@ brmr_test(monitoring_system_test LABEL system LIBRARIES brmr_harness
           SOURCES metrics_test.cc status_test.cc)
 target_compile_options(monitoring_system_test PRIVATE -O0)
 
+brmr_test(image_test LABEL system LIBRARIES brmr_harness SOURCES stored_image_test.cc)
+add_executable(make_image images/make_image.cc)
+target_link_libraries(make_image PRIVATE brmr_harness)
+set_source_files_properties(stored_image_test.cc images/make_image.cc PROPERTIES COMPILE_OPTIONS -O0)
+
 add_dependencies(system_test brmr brmrd demo_client)
 if(TARGET bs_brmr)
   add_dependencies(system_test bs_brmr)
