@@ -101,7 +101,9 @@ Result<> CommandParser::CheckComplete() const {
   std::vector<std::string_view> choices;
   for (const CLI::App* app : last.get_subcommands({})) choices.emplace_back(app->get_name());
 
-  if (const std::vector<std::string> extras = app_->remaining(true); !extras.empty()) {
+  std::vector<std::string> extras = app_->remaining(true);
+  std::erase(extras, "--");
+  if (!extras.empty()) {
     const std::string& word = extras.front();
     if (word.starts_with('-')) return Misuse("unknown option " + Quoted(word));
     if (choices.empty()) return Misuse("unexpected argument " + Quoted(word));

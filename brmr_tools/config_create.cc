@@ -10,6 +10,7 @@
 #include <algorithm>
 #include <array>
 #include <filesystem>
+#include <set>
 
 #include "base/fd.h"
 #include "mgmt/config.h"
@@ -107,8 +108,46 @@ bool Exists(const fs::path& path) {
   return fs::exists(fs::symlink_status(path, error));
 }
 
+// Gives the file a second name, which no earlier backup has.
+Result<std::string> BackUp(const std::string& file) {
+  for (int number = 1;; ++number) {
+    std::string backup = file + ".old" + (number == 1 ? "" : fmt::format(".{}", number));
+    if (link(file.c_str(), backup.c_str()) == 0) return backup;
+    if (errno != EEXIST) return CannotWrite(backup, errno);
+  }
+}
+
+// Without its ram_dir a node would not find its rings, and without fence_command not take over.
+Result<> CheckNothingIsDropped(const Config& old, const Config& fresh) {
+  std::set<std::string_view> keys;
+  const auto note = [&](std::string_view key, bool differs) {
+    if (differs) keys.insert(key);
+  };
+  note("secret_file", old.secret_file != fresh.secret_file);
+  note("control_group", old.control_group != fresh.control_group);
+  note("iqn_prefix", old.iqn_prefix != fresh.iqn_prefix);
+  note("takeover_timeout", old.takeover_timeout != fresh.takeover_timeout);
+  note("disk_timeout", old.disk_timeout != fresh.disk_timeout);
+  note("fence_timeout", old.fence_timeout != fresh.fence_timeout);
+  for (const auto& [name, node] : old.nodes) {
+    const auto kept = fresh.nodes.find(name);
+    if (kept == fresh.nodes.end()) continue;
+    note("fence_command", !node.fence_command.empty());
+    note("metrics", node.metrics.has_value());
+    note("socket", node.socket != kept->second.socket);
+    note("state_dir", node.state_dir != kept->second.state_dir);
+    note("ram_dir", node.ram_dir != kept->second.ram_dir);
+  }
+  if (keys.empty()) return {};
+  return Fail("{} sets {}, which a new one would lack. Edit it, or move it away first",
+              Printable(old.path), fmt::join(keys, ", "));
+}
+
 Result<> ProvideSecret(const Fd& folder, const CreatedConfig& created) {
   if (created.secret_is_new) {
+    if (Exists(created.secret_file)) {
+      if (const auto kept = BackUp(created.secret_file); !kept) return Fail(kept);
+    }
     return NewSecret().and_then([&](const std::string& secret) {
       return Replace(folder, created.secret_file, secret, 0600);
     });
@@ -118,12 +157,6 @@ Result<> ProvideSecret(const Fd& folder, const CreatedConfig& created) {
   }
   if (chmod(created.secret_file.c_str(), 0600) != 0) return CannotWrite(created.secret_file, errno);
   return {};
-}
-
-Result<> BackUp(const CreatedConfig& created) {
-  unlink(created.backup_file.c_str());
-  if (link(created.config_file.c_str(), created.backup_file.c_str()) == 0) return {};
-  return CannotWrite(created.backup_file, errno);
 }
 
 // For a command that the operator is to paste into a shell.
@@ -188,12 +221,19 @@ Result<CreatedConfig> CreateConfig(const ConfigWishes& wishes) {
       return Fail("{} exists already. Edit it, or give --force to replace it and keep the secret",
                   Printable(created.config_file));
     }
-    created.backup_file = created.config_file + ".old";
+    if (const Result<Config> old = LoadConfig(path)) {
+      const Result<> whole = ParseConfig(*text, path).and_then([&](const Config& fresh) {
+        return CheckNothingIsDropped(*old, fresh);
+      });
+      if (!whole) return Fail(whole);
+    }
   }
   // The config comes last: no node finds one without a secret, and a run that was cut short can be
   // repeated as it was.
   Result<> done = ProvideSecret(*folder, created);
-  if (done && !created.backup_file.empty()) done = BackUp(created);
+  if (done && Exists(path)) {
+    done = BackUp(path).map([&](const std::string& backup) { created.backup_file = backup; });
+  }
   if (done) done = Replace(*folder, path, *text, 0644);
   if (!done) return Fail(done);
 
@@ -225,10 +265,15 @@ std::string NextSteps(const CreatedConfig& created) {
     }
   }
   if (!copies.empty()) text += "\nEvery node needs these same two files:\n" + copies;
-  text += created.backup_file.empty()
-              ? "\nUnder tgt.service, a node starts by itself once it has them.\n"
-              : "\nThen, on one node at a time (this interrupts its tgtd's other LUNs):\n"
-                "  systemctl restart tgt\n";
+  text +=
+      created.backup_file.empty()
+          ? "\nUnder tgt.service, a node starts by itself once it has them. If tgtd was running "
+            "before brmr was installed, run: systemctl restart tgt\n"
+          : "\nThen, on one node at a time (this interrupts its tgtd's other LUNs):\n"
+            "  systemctl restart tgt\n";
+  if (created.secret_is_new && !created.backup_file.empty()) {
+    text += "Nodes refuse each other until all have the new secret, so I/O will be interrupted.\n";
+  }
   return text + "\nWhen all the nodes run, check each:\n  brmr doctor\n";
 }
 

@@ -91,6 +91,10 @@ TEST(CommandLine, APoolMayBeNamedLikeACommand) {
   EXPECT_EQ(Parse({"store", "remove", "map"}).request.pool(), "map");
 }
 
+TEST(CommandLine, TwoDashesEndTheOptions) {
+  EXPECT_EQ(Parse({"map", "--", "db"}).request.pool(), "db");
+}
+
 TEST(CommandLine, PathsAreMadeAbsolute) {
   EXPECT_EQ(Parse({"store", "add", "db", "./my disk"}).request.store_add().path(),
             std::filesystem::current_path() / "my disk");

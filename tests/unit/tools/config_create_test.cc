@@ -77,6 +77,18 @@ TEST_F(ConfigCreateTest, ReplacesTheConfigOnlyByForceAndTheSecretOnlyByName) {
   EXPECT_THAT(Create({"--node", "b=10.0.0.2", "--force", "--new-secret"}),
               HasSubstr("a new secret"));
   EXPECT_NE(Secret(), first);
+  EXPECT_THAT(Files(), UnorderedElementsAre("brmr.toml", "brmr.toml.old", "brmr.toml.old.2",
+                                            "secret", "secret.old"));
+  EXPECT_EQ(ReadSecret({.secret_file = folder() / "secret.old"}).value(), first);
+}
+
+TEST_F(ConfigCreateTest, ForceDoesNotDropKeysThatTheOperatorAdded) {
+  ASSERT_THAT(Create({"--node", "a=10.0.0.1"}), HasSubstr("Wrote"));
+  std::ofstream(folder() / "brmr.toml", std::ios::app)
+      << "ram_dir = '/mnt/rings'\nfence_command = ['/bin/true']\n";
+  EXPECT_THAT(Create({"--node", "a=10.0.0.2", "--force"}),
+              AllOf(HasSubstr("ram_dir"), HasSubstr("fence_command"), Not(HasSubstr("Wrote"))));
+  EXPECT_EQ(Load().nodes.at("a").ram_dir, "/mnt/rings");
 }
 
 TEST_F(ConfigCreateTest, ASecretThatIsThereIsKeptPrivateOrRefused) {
