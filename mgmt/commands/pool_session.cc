@@ -165,14 +165,19 @@ Result<> PoolSession::Define(Definition pool) {
 }
 
 Result<> PoolSession::Redefine(const Definition& pool, bool with_durability) {
-  if (with_durability && IsMapped(Facts())) {
-    peer::Request request;
-    request.mutable_set_durability()->set_durability(static_cast<uint32_t>(pool.durability));
-    const auto set = AwaitMaster().and_then(
-        [&](LegClient* master) { return master->Ask(request, kLongPatience); });
-    if (!set) return Fail(set);
-  }
-  return Define(pool);
+  // The definition goes first, or the next map could undo a change that is in force.
+  Result<> defined = Define(pool);
+  if (!defined || !with_durability || !IsMapped(Facts())) return defined;
+  peer::Request request;
+  request.mutable_set_durability()->set_durability(static_cast<uint32_t>(pool.durability));
+  const auto set = AwaitMaster().and_then(
+      [&](LegClient* master) { return master->Ask(request, kLongPatience); });
+  if (set) return {};
+  return Fail(
+      "{}\nThe settings are stored, but the old durability may hold until the pool is next "
+      "unmapped "
+      "and mapped. See `brmr status {}`, and try again",
+      set.error().message, name());
 }
 
 void PoolSession::Settle() {

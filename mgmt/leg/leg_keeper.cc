@@ -27,6 +27,10 @@ void LegKeeper::TendHead(bool wanted) {
   } else if (status->superblock.mapped && status->superblock.arbiter != resources_->arbiter) {
     // It was mapped without this head, which would not be kept out by the arbiter it has.
     RetireHead(/*even_if_mapped=*/true);
+  } else if (status->role != Role::kMaster &&
+             resources_->store.CurrentSize() < status->superblock.geometry.StoreSize()) {
+    // The pool was grown without this head, which could take over and then not apply the log.
+    RetireHead(/*even_if_mapped=*/true);
   }
 }
 

@@ -16,7 +16,8 @@ uint64_t RoomOn(uint64_t disk_size, const Geometry& now) {
   return AlignDown(disk_size - std::min(disk_size, now.data_offset.value), kMiB);
 }
 
-std::string DiskTable(std::span<const LegFacts> legs, const Geometry& now) {
+tl::unexpected<Error> NoRoom(const std::string& what, std::span<const LegFacts> legs,
+                             const Geometry& now) {
   std::vector<std::vector<std::string>> rows;
   for (const LegFacts& leg : legs) {
     const Inspection& disk = leg.inspection;
@@ -29,7 +30,11 @@ std::string DiskTable(std::span<const LegFacts> legs, const Geometry& now) {
                                                            FormatSize(disk.free_space) + " free",
                                 Exactly(room))});
   }
-  return Table(rows);
+  return Fail(
+      "its disk has no room for {}{}\nNothing was changed. Grow the disk first. If it is a "
+      "multipath "
+      "device, rescan its paths on each node, and run there: multipathd resize map NAME",
+      what, Table(rows));
 }
 
 }  // namespace
@@ -56,16 +61,24 @@ Result<Geometry> PlanResize(const Geometry& now, std::span<const LegFacts> legs,
   }
   if (!smallest) return Fail("no leg can read its store: check the disk and its paths");
 
-  const uint64_t all = std::min(RoomOn(*smallest, now), GrowthLimit(now));
-  auto grown = Grown(now, wishes.size != 0 ? wishes.size : all);
-  const bool no_room = wishes.size == 0 ? all <= now.size && now.size < GrowthLimit(now)
-                                        : grown && grown->StoreSize() > most;
-  if (!no_room) return grown;
-  return Fail(
-      "its disk has no room for {}{}\nNothing was changed. Grow the disk first. Then, on each "
-      "node, rescan its paths and run: multipathd resize map NAME",
-      wishes.size != 0 ? "a pool of " + Exactly(wishes.size) : "more than " + Exactly(now.size),
-      DiskTable(legs, now));
+  const uint64_t size =
+      wishes.size != 0 ? wishes.size : std::min(RoomOn(*smallest, now), GrowthLimit(now));
+  if (wishes.size == 0 && size <= now.size) {
+    if (now.size >= GrowthLimit(now)) return now;
+    if (RoomOn(most, now) <= now.size) return NoRoom("more than " + Exactly(now.size), legs, now);
+    return Fail("it fills its file. To lengthen that, give --size, up to {}",
+                FormatSize(RoomOn(most, now)));
+  }
+  if (size > most - std::min(most, now.data_offset.value)) {
+    return NoRoom("a pool of " + Exactly(size), legs, now);
+  }
+  if (size > GrowthLimit(now)) {
+    return Fail(
+        "its chunk map has room for a pool of {}, not {}. Nothing was changed. For more, make a "
+        "new pool",
+        Exactly(GrowthLimit(now)), Exactly(size));
+  }
+  return Grown(now, size);
 }
 
 }  // namespace brmr

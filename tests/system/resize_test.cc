@@ -2,6 +2,8 @@
 
 #include <gmock/gmock.h>
 
+#include <filesystem>
+
 #include "engine/types.h"
 #include "tests/system/harness/cluster.h"
 #include "tests/system/harness/load.h"
@@ -63,6 +65,20 @@ TEST(ResizeTest, ARefusalNamesTheSizesAndChangesNothing) {
   cluster.Start("b");
   ASSERT_TRUE(cluster.AwaitProtection());
   EXPECT_EQ(SizeSeenAt(cluster.Url("b")), 80 * kMiB);
+}
+
+TEST(ResizeTest, APeerThatSeesTooSmallADiskLeavesUntilItSeesAllOfIt) {
+  Cluster cluster;
+  ASSERT_TRUE(cluster.Up());
+  const std::string& store = cluster.node("b").store;
+  const uint64_t size = std::filesystem::file_size(store);
+  std::filesystem::resize_file(store, size - kMiB);
+  ASSERT_TRUE(cluster.AwaitStatus("a", [](const PoolState& state) {
+    return state.protection == "degraded" && state.legs.at("b") == "failed";
+  }));
+  EXPECT_THAT(cluster.Brmr("a", {"status"}).out, testing::HasSubstr("too small"));
+  std::filesystem::resize_file(store, size);
+  EXPECT_TRUE(cluster.AwaitProtection());
 }
 
 TEST(DurabilityTest, ItChangesUnderLoadAndDiskThenSurvivesTheLossOfAllRam) {

@@ -43,7 +43,7 @@ TEST(ResizeRule, AFileGrowsIntoFreeSpaceOnlyWhenASizeIsGiven) {
   const std::vector legs = {LegWith("a", kGiB, /*free_space=*/kGiB)};
   EXPECT_EQ(Plan(legs, {.size = 2 * kGiB}), "2048 MiB");
   EXPECT_THAT(Plan(legs, {.size = 2 * kGiB + 512}), HasSubstr("no room"));
-  EXPECT_THAT(Plan(legs, {}), HasSubstr("no room"));
+  EXPECT_THAT(Plan(legs, {}), HasSubstr("give --size, up to 2 GiB"));
 }
 
 TEST(ResizeRule, ALegThatCannotBeAskedNeedsForce) {
@@ -56,7 +56,7 @@ TEST(ResizeRule, TheChunkMapBoundsAPoolOnAHugeDisk) {
   const std::vector legs = {LegWith("a", 100 * kTiB)};
   EXPECT_EQ(Plan(legs, {}), "16711680 MiB");
   EXPECT_THAT(Plan(legs, {.size = 16 * kTiB}), HasSubstr("chunk map"));
-  EXPECT_THAT(Plan(legs, {.size = UINT64_MAX - 511}), HasSubstr("chunk map"));
+  EXPECT_THAT(Plan(legs, {.size = UINT64_MAX - 511}), HasSubstr("no room"));
 }
 
 }  // namespace
