@@ -72,7 +72,6 @@ install_upgrade() {
 finish_upgrade() {
   restart_master "$1" "$2"
   on "$1" runs_installed_driver
-  is_healthy "$1"
 }
 
 grow() {
@@ -144,9 +143,11 @@ check "a restart of tgt hands over" restart_master san1 san2
 check "systemd starts a killed tgtd again" crash_master san2 san1
 check "an upgrade leaves san1's tgtd running" install_upgrade san1
 check "a restart runs the new driver, beside the old one" finish_upgrade san1 san2
+check "doctor says that the upgrade is half done" doctor_says san1 peer-version warning rebuild1
 check "an upgrade leaves san2's tgtd running" install_upgrade san2
 check "the pool grows, and so does the client's device" grow
 check "a restart runs the new driver on san2" finish_upgrade san2 san1
+check "doctor finds nothing after the upgrade" is_healthy san1 san2
 check "san2 is lost, and a blank server takes its place" swap_hardware
 follow_page replacing-a-server.md
 check "the client has both paths again" all_is_well_under san1
