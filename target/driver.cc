@@ -61,7 +61,8 @@ void StopOnSigterm() {
   sigaction(SIGTERM, &action, nullptr);
 }
 
-Result<> StartNode(const std::string& config_path) {
+// No pool is served yet, so an exception is no reason to end a tgtd that has other LUNs.
+Result<> StartNode(const std::string& config_path) try {
   const Result<Config> config = LoadConfig(config_path);
   if (!config) return Fail(config);
   const Result<NodeConfig> self = ThisNode(*config);
@@ -74,6 +75,8 @@ Result<> StartNode(const std::string& config_path) {
   driver->iscsi_exit = std::exchange(tgt_drivers[IscsiDriver()]->exit, OnTransportExit);
   StopOnSigterm();
   return {};
+} catch (const std::exception& error) {
+  return Fail("{}", error.what());
 }
 
 // Only tgt.service asks for it. Any other tgtd on the host would take the node's port and socket

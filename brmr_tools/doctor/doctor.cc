@@ -21,7 +21,9 @@ constexpr const char* kSeeDisk = "check the disk and its paths. See: multipath -
 
 Finding JudgeProtection(const control::PoolStatus& pool) {
   if (pool.state() == "unmapped") return {kSkipped, "protection", "not mapped", "", pool.name()};
-  if (pool.protection() == "full") return {kOk, "protection", "full", "", pool.name()};
+  if (pool.protection() == "full" && pool.reason().empty()) {
+    return {kOk, "protection", "full", "", pool.name()};
+  }
   return {kFault, "protection", fmt::format("{}: {}", pool.protection(), pool.reason()),
           "mend the other faults here and on its other node, then see: brmr status " + pool.name(),
           pool.name()};
@@ -61,6 +63,9 @@ Findings ExamineProtection(const Patient& patient, const std::string& pool) {
   if (!reply || !reply->error().empty()) return {{kSkipped, "protection", "the node does not say"}};
   Findings findings;
   for (const control::PoolStatus& each : reply->pools()) findings.push_back(JudgeProtection(each));
+  for (const std::string& note : reply->notes()) {
+    findings.push_back({kWarning, "node", note, "mend that, or change it in the config file"});
+  }
   return findings;
 }
 

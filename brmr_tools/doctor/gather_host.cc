@@ -93,9 +93,12 @@ FileFacts GatherFile(const std::string& path, const MaybeProcess& process) {
 }
 
 bool WrittenLater(const std::string& path, const std::string& than_path) {
-  std::error_code error;
-  const fs::file_time_type then = fs::last_write_time(than_path, error);
-  return !error && fs::last_write_time(path, error) > then;
+  // By the time of its last change of any kind: `scp -p` brings an old time of writing along.
+  struct stat file {};
+  struct stat other {};
+  return stat(path.c_str(), &file) == 0 && stat(than_path.c_str(), &other) == 0 &&
+         std::pair(file.st_ctim.tv_sec, file.st_ctim.tv_nsec) >
+             std::pair(other.st_mtim.tv_sec, other.st_mtim.tv_nsec);
 }
 
 SecretFacts GatherSecret(const Config& config, const MaybeProcess& process) {

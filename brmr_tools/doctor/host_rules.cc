@@ -46,10 +46,10 @@ Finding JudgePort(const rdma::Port& port) {
 }  // namespace
 
 Finding JudgeConfigFile(const FileFacts& file, bool changed_since_start) {
-  if ((file.mode & S_IWOTH) != 0) {
+  if ((file.mode & (S_IWGRP | S_IWOTH)) != 0 || !file.trusted_owner) {
     return {kFault, "config",
-            format("every user can change {}, and so have root run a fence command", file.path),
-            "chmod 644 " + file.path};
+            format("other users can change {}, and so have root run a fence command", file.path),
+            format("chown root {0} && chmod 644 {0}", file.path)};
   }
   if (changed_since_start) {
     return {kWarning, "config", format("{} was written after the node read it", file.path),

@@ -57,6 +57,19 @@ bool IsSwap(const fs::path& root, const std::string& path) {
                              [&](const Row& row) { return SameFile(row.front(), path); });
 }
 
+// The name in sysfs means nothing in another chroot or mount namespace, so the inode is asked for.
+bool IsLoopOver(const fs::path& device, const std::string& path) {
+  const std::string name = ReadLine(device / "loop/backing_file");
+  if (name.empty()) return false;
+  if (SameFile(name, path)) return true;
+  const Fd loop(open(("/dev" / device.filename()).c_str(), O_RDONLY | O_CLOEXEC));
+  loop_info64 info{};
+  struct stat file {};
+  return loop && ioctl(loop.get(), LOOP_GET_STATUS64, &info) == 0 &&
+         stat(path.c_str(), &file) == 0 && info.lo_device == file.st_dev &&
+         info.lo_inode == file.st_ino;
+}
+
 }  // namespace
 
 std::string ReadLine(const fs::path& path) {
@@ -159,19 +172,6 @@ std::string BlockDevice::WhyInUse() const {
     }
   }
   return WhyItselfInUse();
-}
-
-// The name in sysfs means nothing in another chroot or mount namespace, so the inode is asked for.
-static bool IsLoopOver(const fs::path& device, const std::string& path) {
-  const std::string name = ReadLine(device / "loop/backing_file");
-  if (name.empty()) return false;
-  if (SameFile(name, path)) return true;
-  const Fd loop(open(("/dev" / device.filename()).c_str(), O_RDONLY | O_CLOEXEC));
-  loop_info64 info{};
-  struct stat file {};
-  return loop && ioctl(loop.get(), LOOP_GET_STATUS64, &info) == 0 &&
-         stat(path.c_str(), &file) == 0 && info.lo_device == file.st_dev &&
-         info.lo_inode == file.st_ino;
 }
 
 std::string WhyFileInUse(const std::string& path) {

@@ -70,11 +70,13 @@ void StatusQuery::OnAnswer(const std::string& node, const Result<peer::Reply>& r
 void StatusQuery::Conclude() {
   const std::string& self = parts_.self.name;
   control::Reply reply;
+  bool exported = true;  // The end of a wait is the go-ahead for taking the other path down.
   for (const Definition& pool : pools_) {
     std::vector<LegFacts> facts;
     for (const std::string& node : pool.nodes) {
       facts.push_back(node == self ? legs_.Facts(pool.name, pool.uuid)
                                    : nodes_.at(node).facts.at(pool.name));
+      exported = exported && facts.back().export_problem.empty();
     }
     *reply.add_pools() = ComposeStatus(parts_.config, self, pool, facts);
   }
@@ -83,7 +85,7 @@ void StatusQuery::Conclude() {
   const control::PoolStatus& pool = reply.pools(0);
   const uint64_t timeout_ms = request_.wait().timeout_ms();
   const auto waited_ms = (parts_.loop.Now() - started_) / std::chrono::milliseconds(1);
-  if (pool.protection() == "full") {
+  if (pool.protection() == "full" && exported) {
     reply.set_message(pool.name() + " is fully protected");
   } else if (timeout_ms == 0 || static_cast<uint64_t>(waited_ms) < timeout_ms) {
     return again_.Start(kWaitInterval);

@@ -95,6 +95,25 @@ TEST_F(DoctorTest, FindsWhatIsWrongWithTheFiles) {
   EXPECT_THAT(Troubles(), HasSubstr("brmr.toml:1: unknown key"));
 }
 
+TEST_F(DoctorTest, NoticesAConfigThatWasCopiedInWithItsOldDate) {
+  ASSERT_TRUE(cluster_.Up());
+  const std::string config = cluster_.dir() + "/brmr.toml";
+  fs::last_write_time(config, fs::last_write_time(config) - std::chrono::hours(1));
+  EXPECT_THAT(Troubles(), HasSubstr("warning config: "));
+}
+
+TEST_F(DoctorTest, APoolThatAdmitsNobodyByMistakeIsNeitherWellNorWorthWaitingFor) {
+  ASSERT_TRUE(cluster_.Up());
+  ASSERT_TRUE(cluster_.AddPool("db", "a"));
+  for (const std::string pool : {kPool, "db"}) {
+    cluster_.Brmr("a", {"pool", "set", pool, "--chap-user", "host", "--chap-secret-file", "-"},
+                  "the secret of " + pool);
+  }
+  EXPECT_THAT(Troubles(), AllOf(HasSubstr("fault protection: "), HasSubstr("another secret")));
+  EXPECT_TRUE(
+      Refused(cluster_.Brmr("b", {"wait", "db", "--timeout", "300ms"}), {"another secret"}));
+}
+
 TEST_F(DoctorTest, ChecksThePeerWhileThisNodeIsDown) {
   ASSERT_TRUE(cluster_.Up());
   cluster_.Stop("a");

@@ -54,6 +54,8 @@ TEST(DoctorRules, Files) {
       {JudgeSecret({.file = {"/s"}, .denied = true, .error = "denied"}), "", "only root"},
       {JudgeConfigFile({"/c", 0644}, false), ""},
       {JudgeConfigFile({"/c", 0666}, false), "fault config", "chmod 644 /c"},
+      {JudgeConfigFile({"/c", 0664}, false), "fault config", "chmod 644 /c"},
+      {JudgeConfigFile({"/c", 0644, false}, false), "fault config", "chown root /c"},
       {JudgeConfigFile({"/c", 0644}, true), "warning config", "restart tgt"},
   });
 }
