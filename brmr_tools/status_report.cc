@@ -35,7 +35,7 @@ std::string Headline(const PoolStatus& pool) {
 
 // What the protection means for the data. It claims nothing that no node has vouched for.
 std::string Verdict(const PoolStatus& pool) {
-  const std::string on_disk = "Every acknowledged write is on the disk.";
+  std::string on_disk = "Every acknowledged write is on the disk.";
   const uint64_t ram_only = pool.log().ram_only_bytes();
   if (pool.state() == "unmapped") {
     if (CurrentLegs(pool).empty()) return "";
@@ -94,7 +94,7 @@ void AddInitiators(const PoolStatus& pool, size_t most, Rows& rows) {
   };
   std::vector<std::pair<std::string, std::set<std::string>>> sorted(heads_of.begin(),
                                                                     heads_of.end());
-  std::ranges::stable_partition(sorted, lacks_path);
+  std::stable_partition(sorted.begin(), sorted.end(), lacks_path);
   for (size_t i = 0; i < sorted.size(); ++i) {
     const char* const title = i == 0 ? "initiators" : " ";
     if (i + 1 == most && sorted.size() > most) {
