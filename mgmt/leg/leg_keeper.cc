@@ -24,14 +24,15 @@ void LegKeeper::TendHead(bool wanted) {
   store_.Remember(status->superblock);
   if (status->role == Role::kUnmapped) {
     if (!wanted) RetireHead(/*even_if_mapped=*/false);
-  } else if (status->superblock.mapped && status->superblock.arbiter != resources_->arbiter) {
-    // It was mapped without this head, which would not be kept out by the arbiter it has.
-    RetireHead(/*even_if_mapped=*/true);
-  } else if (status->role != Role::kMaster &&
-             resources_->store.CurrentSize() < status->superblock.geometry.StoreSize()) {
-    // The pool was grown without this head, which could take over and then not apply the log.
-    RetireHead(/*even_if_mapped=*/true);
+    return;
   }
+  // The pool was mapped without this head, which would not be kept out by the arbiter it has.
+  const bool unfenced =
+      status->superblock.mapped && status->superblock.arbiter != resources_->arbiter;
+  // Or it was grown without this head, which could take over and then not apply the log.
+  const bool outgrown = status->role != Role::kMaster &&
+                        resources_->store.CurrentSize() < status->superblock.geometry.StoreSize();
+  if (unfenced || outgrown) RetireHead(/*even_if_mapped=*/true);
 }
 
 Result<> LegKeeper::Prepare(ArbiterKind arbiter) {
