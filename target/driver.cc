@@ -9,6 +9,7 @@
 #include "mgmt/config.h"
 #include "mgmt/node.h"
 #include "target/backing_store.h"
+#include "target/portal_hold.h"
 #include "target/tgt.h"
 #include "target/tgt_exporter.h"
 #include "target/tgtd_log.h"
@@ -25,6 +26,7 @@ struct Driver {
   Loop loop;
   TgtExporter exporter{loop};
   std::unique_ptr<Node> node;
+  std::optional<PortalHold> portal_hold;
   std::string why_no_node;
   Timer next_try{loop, TryToStartNode};
   void (*iscsi_exit)() = nullptr;
@@ -93,6 +95,7 @@ void TryToStartNode() {
     driver->why_no_node =
         fmt::format("there is no {}. Write it{}", path, KeepsTrying() ? "" : ", and restart tgtd");
   } else if (const Result<> started = StartNode(path); started) {
+    if (KeepsTrying()) driver->portal_hold.emplace(driver->loop);
     return;
   } else if (started.error().message != driver->why_no_node) {
     driver->why_no_node = started.error().message;

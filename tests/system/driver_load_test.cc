@@ -6,6 +6,7 @@
 #include <sstream>
 
 #include "tests/system/driver_fixture.h"
+#include "tests/system/harness/sockets.h"
 
 namespace brmr::test {
 namespace {
@@ -87,6 +88,15 @@ class DriverLoadTest : public testing::Test {
     return folder_ / "brmr.toml";
   }
 
+  std::string GoodConfig() {
+    WriteFile(folder_ / "secret", "0123456789abcdef");
+    fs::permissions(folder_ / "secret", fs::perms::owner_read);
+    WriteFile(folder_ / "brmr.toml",
+              "transport = 'tcp'\nsecret_file = 'secret'\nsocket = 'control'\nstate_dir = 'state'\n"
+              "ram_dir = 'ram'\n[nodes.a]\naddress = '127.0.0.1'\n");
+    return folder_ / "brmr.toml";
+  }
+
   TempFolder folder_;
   std::string socket_ = "TGT_IPC_SOCKET=" + folder_ / "tgt";
   Fd syslog_{socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0)};
@@ -129,17 +139,25 @@ TEST_F(DriverLoadTest, GivesNoPriorityToAStreamThatIsNotTheJournal) {
 
 TEST_F(DriverLoadTest, StartsTheNodeOnceItCanIfAskedToKeepTrying) {
   Start(BadConfig(), {"env", "BRMR_KEEP_TRYING=1", "BRMR_NODE=a", kStockTgtd, "--foreground"});
-  WriteFile(folder_ / "secret", "0123456789abcdef");
-  fs::permissions(folder_ / "secret", fs::perms::owner_read);
-  WriteFile(folder_ / "brmr.toml",
-            "transport = 'tcp'\nsecret_file = 'secret'\nsocket = 'control'\nstate_dir = 'state'\n"
-            "ram_dir = 'ram'\n[nodes.a]\naddress = '127.0.0.1'\n");
+  GoodConfig();
   EXPECT_TRUE(Eventually([&] {
     return RunProgram({Cluster::Program("brmr"), "status", "--socket", folder_ / "control"})
                .status == 0;
   }));
   EXPECT_THAT(ServeOrdinaryLunAndEnd(),
               AllOf(HasSubstr("until this is mended"), HasSubstr("node a is running")));
+}
+
+TEST_F(DriverLoadTest, AConnectionWaitsWhileTheServiceStartsAndIsNotClosed) {
+  Start(GoodConfig(), {"env", "BRMR_KEEP_TRYING=1", "BRMR_NODE=a", kStockTgtd, "--foreground"});
+  const Fd early = ConnectToPort(3260);
+  ASSERT_TRUE(early);
+  ASSERT_TRUE(Succeeded(Tgtadm({"--op=update", "--mode=sys", "--name=State", "--value=offline"})));
+  const Fd while_offline = ConnectToPort(3260);
+  ASSERT_TRUE(Succeeded(Tgtadm({"--op=update", "--mode=sys", "--name=State", "--value=ready"})));
+  EXPECT_FALSE(IsClosed(early));
+  EXPECT_FALSE(IsClosed(while_offline));
+  ServeOrdinaryLunAndEnd();
 }
 
 TEST_F(DriverLoadTest, RefusesAnotherVersionOfTgtd) {
