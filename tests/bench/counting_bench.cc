@@ -8,7 +8,7 @@
 #include "engine/pool/counts.h"
 
 int main() {
-  using namespace brmr;
+  using brmr::CommandCounts, brmr::Duration, brmr::Instant, brmr::Outcome, brmr::Stopwatch;
   constexpr int kRounds = 50;
   constexpr int kCommands = 100'000;
   const Stopwatch stopwatch;

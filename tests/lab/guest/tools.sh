@@ -92,7 +92,7 @@ set_up_client() {
 # start_node [WRAPPER...]
 start_node() {
   cp /build/bin/backing-store/bs_brmr.so /usr/lib/tgt/backing-store
-  daemon tgtd "$@" tgtd --foreground
+  BRMR_KEEP_TRYING=1 daemon tgtd "$@" tgtd --foreground # As tgt.service does.
   wait_for test -S /run/brmr/control.sock
   wait_for brmr events
 }
