@@ -1,5 +1,6 @@
 #include "engine/arbiter/write_gate.h"
 
+#include <bit>
 #include <utility>
 
 namespace brmr {
@@ -24,7 +25,19 @@ void WriteGate::Submit(DiskOp& op) {
   write.gate = this;
   write.original = &op;
   write.conflicts = 0;
+  if (op.kind == DiskOp::Kind::kZero) {
+    write.kind = DiskOp::Kind::kWrite;
+    write.zeros = Zeros(op.length);
+    write.from = {&write.zeros, 1};
+  }
   Route(write);
+}
+
+ConstBytes WriteGate::Zeros(uint64_t length) {
+  if (zeros_.empty() || zeros_.back().bytes().size() < length) {
+    zeros_.emplace_back(std::bit_ceil(length));
+  }
+  return zeros_.back().bytes().first(length);
 }
 
 void WriteGate::Hold(std::function<void()> quiet) {

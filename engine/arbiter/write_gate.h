@@ -4,6 +4,7 @@
 #include <functional>
 #include <vector>
 
+#include "base/aligned_buffer.h"
 #include "base/clock.h"
 #include "engine/store/disk.h"
 
@@ -11,7 +12,11 @@ namespace brmr {
 
 // The disk of a head that holds a reservation. It can stop all writes, so that the head may safely
 // register, and it keeps a conflict on one path from passing for the loss of the disk.
-// Zeroing and flushing count as writes. Reads always go through.
+// Flushing counts as a write. Reads always go through.
+//
+// Zeroing becomes a plain write. The kernel would send it as WRITE SAME, which some disks run
+// without looking at the reservation: a deposed master could then wipe a chunk that the new one has
+// filled.
 class WriteGate final : public Disk {
  public:
   // `on_conflict` runs when a write met a reservation conflict. The gate is then holding, and the
@@ -35,10 +40,12 @@ class WriteGate final : public Disk {
 
     WriteGate* gate = nullptr;
     DiskOp* original = nullptr;
+    ConstBytes zeros;
     int conflicts = 0;
     int error = 0;
   };
 
+  [[nodiscard]] ConstBytes Zeros(uint64_t length);
   void Route(Write& write);
   void RouteHeld();
   void OnFinish(Write& write, int error);
@@ -52,7 +59,8 @@ class WriteGate final : public Disk {
   size_t in_flight_ = 0;
   std::function<void()> quiet_;
 
-  std::deque<Write> writes_;  // Grows to as many as the caller ever has in flight.
+  std::deque<Write> writes_;          // Grows to as many as the caller ever has in flight.
+  std::vector<AlignedBuffer> zeros_;  // Each longer than the last, which may still be in use.
   std::vector<Write*> idle_;
   std::vector<Write*> held_;
   std::deque<Write*> refused_;
