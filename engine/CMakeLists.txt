@@ -20,6 +20,7 @@ add_library(brmr_engine STATIC
   pool/session.cc
   pool/shared_head.cc
   pool/tenure.cc
+  pool/volume.cc
   store/beat.cc
   store/chunk_map.cc
   store/disk_gate.cc

@@ -1,7 +1,11 @@
 # What needs nothing of tgt, and is tested without it.
 add_library(brmr_scsi STATIC
-  address_rules.cc scsi/block_io.cc scsi/describe.cc scsi/logical_unit.cc scsi/mode_pages.cc
-  scsi/opcodes.cc)
+  address_rules.cc
+  scsi/block_commands.cc scsi/block_io.cc
+
+  scsi/describe.cc scsi/mode_pages.cc scsi/opcodes.cc
+
+  scsi/logical_unit.cc)
 target_link_libraries(brmr_scsi PUBLIC brmr_engine)
 
 set(TGT_SOURCE_DIR "$ENV{TGT_SOURCE_DIR}" CACHE PATH "The source of the tgtd that will load the driver")

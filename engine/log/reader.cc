@@ -99,7 +99,7 @@ void Reader::OnRead(Slot& slot, int error) {
       std::memcpy(slot.part.data(), slot.buffer.data(), slot.part.size());
       Overlay(slot.offset, slot.part);
     } else {
-      command->progress.failure = IsBadBlock(error) ? Outcome::kReadError : Outcome::kRetry;
+      command->progress.outcome = IsBadBlock(error) ? Outcome::kReadError : Outcome::kRetry;
     }
     EndPart(*command);
   }
@@ -116,7 +116,7 @@ void Reader::Overlay(ByteOffset offset, Bytes part) const {
 
 void Reader::EndPart(Command& command) {
   if (--command.progress.pieces > 0) return;
-  if (command.progress.failure != Outcome::kDone) return command.Complete(command.progress.failure);
+  if (command.progress.outcome != Outcome::kDone) return command.Complete(command.progress.outcome);
   handlers_.on_filled(command);
 }
 

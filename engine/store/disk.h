@@ -18,6 +18,9 @@ class DiskOp {
     kRead,   // Fills `into`.
     kWrite,  // Writes `from`, one piece after the other.
     kZero,   // Makes `length` bytes read as zeros.
+    // Lets the disk have the space of `length` bytes back, if it can use it. They may then read as
+    // anything. Doing nothing is a success.
+    kDiscard,
     kFlush,  // Makes every write and zeroing that has finished durable.
   };
 

@@ -8,6 +8,7 @@
 #include "base/bytes.h"
 #include "base/result.h"
 #include "base/uuid.h"
+#include "engine/shared_state.h"
 #include "engine/store/geometry.h"
 
 namespace brmr {
@@ -61,6 +62,7 @@ struct Superblock {
   Position epoch_start;      // Records before this are of earlier epochs, and all in the journal.
   Position journaled;        // The journal reaches at least this far.
   Cursor tail;               // Every record before this is applied.
+  SharedState state;         // As those records left it.
 
   // The rings that each hold every acknowledged record that the journal lacks. Empty if the
   // journal lacks none, and will lack none until this changes.

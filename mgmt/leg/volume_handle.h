@@ -14,6 +14,7 @@ class VolumeHandle final : public Volume {
   // Ends the commands that the head still holds. `idle` is the path's state from now on.
   void Detach(PathState idle) {
     idle_ = idle;
+    if (head_ != nullptr) last_state_ = head_->state();
     if (Volume* head = std::exchange(head_, nullptr)) head->CancelAll();
   }
 
@@ -29,6 +30,10 @@ class VolumeHandle final : public Volume {
     if (head_ != nullptr) head_->CancelAll();
   }
 
+  [[nodiscard]] const SharedState& state() const override {
+    return head_ != nullptr ? head_->state() : last_state_;
+  }
+
   [[nodiscard]] PathState path_state() const override {
     return head_ != nullptr ? head_->path_state() : idle_;
   }
@@ -39,6 +44,7 @@ class VolumeHandle final : public Volume {
 
  private:
   Volume* head_ = nullptr;
+  SharedState last_state_;
   PathState idle_ = PathState::kUnavailable;
 };
 

@@ -34,10 +34,12 @@ Reply TryAgain(PathState state) {
   return {.status = Status::kBusy};
 }
 
-BlockIo::BlockIo(Volume& volume, Traffic& traffic, uint64_t max_transfer, LateReply late_reply)
+BlockIo::BlockIo(Volume& volume, Traffic& traffic, uint64_t max_transfer, LateReply late_reply,
+                 Renew renew)
     : volume_(volume),
       traffic_(traffic),
       late_reply_(std::move(late_reply)),
+      renew_(std::move(renew)),
       tasks_(kMaxJobs),
       piece_(AlignDown(std::min(kLargestPiece, max_transfer), kSector)) {
   for (Task& task : tasks_) {
@@ -58,6 +60,7 @@ std::optional<Reply> BlockIo::Start(const Job& job) {
   std::optional<Reply> reply;
   task.prompt_reply = &reply;
   task.job = job;
+  task.guard = job.permit.version;
   task.started = stopwatch_.Now();
   if (IsDirect(job)) {
     task.kind = job.kind == Job::Kind::kWrite ? Command::Kind::kWrite : Command::Kind::kRead;
@@ -78,7 +81,11 @@ std::optional<Reply> BlockIo::Start(const Job& job) {
 
 void BlockIo::OnComplete(Task& task, Outcome outcome) {
   std::optional<Reply> reply;
-  if (outcome == Outcome::kRetry) {
+  if (outcome == Outcome::kStale) {
+    reply = renew_(task.job.permit);
+    task.guard = task.job.permit.version;
+    if (!reply) return volume_.Submit(task);
+  } else if (outcome == Outcome::kRetry) {
     reply = TryAgain(volume_.path_state());
   } else if (outcome == Outcome::kReadError) {
     reply = Refuse(kUnrecoveredReadError);

@@ -8,7 +8,7 @@
 #include "base/stopwatch.h"
 #include "engine/pool/counts.h"
 #include "engine/pool/volume.h"
-#include "target/scsi/request.h"
+#include "target/scsi/permit.h"
 
 namespace brmr::scsi {
 
@@ -37,6 +37,7 @@ struct Job {
   Bytes data;
   Reply success;
   void* tag = nullptr;
+  Permit permit;
 };
 
 // Runs jobs on a volume and counts them, without allocating.
@@ -44,7 +45,8 @@ class BlockIo : Pinned {
  public:
   static constexpr size_t kMaxJobs = 2048;
 
-  BlockIo(Volume& volume, Traffic& traffic, uint64_t max_transfer, LateReply late_reply);
+  BlockIo(Volume& volume, Traffic& traffic, uint64_t max_transfer, LateReply late_reply,
+          Renew renew);
   // Replies to every job that is left.
   ~BlockIo();
 
@@ -74,6 +76,7 @@ class BlockIo : Pinned {
   Traffic& traffic_;
   const Stopwatch stopwatch_;
   LateReply late_reply_;
+  Renew renew_;
   std::vector<Task> tasks_;
   Task* free_ = nullptr;
   size_t running_ = 0;

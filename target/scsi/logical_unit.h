@@ -1,7 +1,7 @@
 #pragma once
 
 #include "mgmt/exporter.h"
-#include "target/scsi/block_io.h"
+#include "target/scsi/block_commands.h"
 #include "target/scsi/opcodes.h"
 
 namespace brmr::scsi {
@@ -19,22 +19,11 @@ class LogicalUnit : Pinned {
   [[nodiscard]] std::optional<Reply> Execute(const Request& request);
 
  private:
-  struct Extent {
-    uint64_t block;
-    uint64_t count;
-  };
-
-  static Extent ExtentOf(Cdb cdb);
-
   [[nodiscard]] Reply Readiness(const Request& request) const;
   [[nodiscard]] Reply RequestSense(const Request& request) const;
-  [[nodiscard]] std::optional<Sense> WhyRefused(Verb verb, const Request& request,
-                                                Extent extent) const;
-  std::optional<Reply> OnBlocks(Verb verb, const Request& request);
 
   PoolDevice device_;
-  uint64_t max_blocks_;
-  BlockIo io_;
+  BlockCommands blocks_;
 };
 
 }  // namespace brmr::scsi

@@ -33,6 +33,7 @@ enum class Status : uint8_t {
   kGood = 0x00,
   kCheckCondition = 0x02,
   kBusy = 0x08,
+  kReservationConflict = 0x18,
   kTaskSetFull = 0x28,
 };
 

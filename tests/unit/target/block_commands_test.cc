@@ -41,7 +41,7 @@ TEST_F(BlockCommandsTest, EveryWriteFormIsReadByEveryReadForm) {
       const uint64_t block = 0x1f0000U + 8U * write;
       const Data data = Pattern(size_t{3} * block_size, write);
       ASSERT_EQ(Run(Blocks(write, block, 3), 0, data).status, Status::kGood);
-      EXPECT_TRUE(volume_->sectors.contains(block * block_size));
+      EXPECT_TRUE(volume_->pool->sectors.contains(block * block_size));
       for (const uint8_t read : Data{0x08, 0x28, 0xa8, 0x88}) {
         EXPECT_EQ(Ask(Blocks(read, block, 3), data.size()), data);
       }
@@ -54,7 +54,7 @@ TEST_F(BlockCommandsTest, ZeroLengthMovesNothingButInTheShortestForm) {
     EXPECT_EQ(Run(Blocks(opcode, kBlocks - 1, 0)).status, Status::kGood);
     EXPECT_EQ(Run(Blocks(opcode, kBlocks + 1, 0)).sense, kOutOfRange);
   }
-  EXPECT_TRUE(volume_->sectors.empty());
+  EXPECT_TRUE(volume_->pool->sectors.empty());
   EXPECT_EQ(Ask(Blocks(0x08, 0, 0), kMiB).size(), 256 * 512);
 }
 
@@ -65,9 +65,9 @@ TEST_F(BlockCommandsTest, NoAddressOrLengthWrapsAround) {
   Make(16 * kTiB, 512);
   // In 32 bits, that many blocks would be 512 bytes.
   EXPECT_EQ(Run(Blocks(kWrite, 0, (1U << 23U) + 1), 0, Pattern(512)).sense, kInvalidFieldInCdb);
-  EXPECT_TRUE(volume_->sectors.empty());
+  EXPECT_TRUE(volume_->pool->sectors.empty());
   EXPECT_EQ(Run(Blocks(kWrite, 1ULL << 34U, 1), 0, Pattern(512)).status, Status::kGood);
-  EXPECT_TRUE(volume_->sectors.contains(8 * kTiB));
+  EXPECT_TRUE(volume_->pool->sectors.contains(8 * kTiB));
   EXPECT_EQ(Run(Blocks(0x91, 0, UINT32_MAX)).status, Status::kGood);
 }
 
@@ -90,9 +90,9 @@ TEST_F(BlockCommandsTest, WriteTakesAllItsBlocksOrNone) {
   const Reply refused = Run(Blocks(kWrite, 0, 2), 0, Pattern(1023));
   EXPECT_EQ(refused.sense, kInvalidFieldInCommandUnit);
   EXPECT_EQ(refused.out_length, 1024);
-  EXPECT_TRUE(volume_->sectors.empty());
+  EXPECT_TRUE(volume_->pool->sectors.empty());
   EXPECT_EQ(Run(Blocks(kWrite, 0, 1), 0, Pattern(1024)).out_length, 512);
-  EXPECT_EQ(volume_->sectors.size(), 1);
+  EXPECT_EQ(volume_->pool->sectors.size(), 1);
 }
 
 TEST_F(BlockCommandsTest, VerifyFindsTheFirstByteThatDiffers) {

@@ -2,72 +2,13 @@
 
 #include <gmock/gmock.h>
 
-#include <deque>
-#include <map>
-
 #include "target/scsi/logical_unit.h"
+#include "tests/unit/target/fake_volume.h"
 
 namespace brmr::scsi {
 
 using Data = std::vector<uint8_t>;
 using CdbBytes = std::array<uint8_t, 16>;
-
-// A sparse volume that holds its users to Volume's contract.
-class FakeVolume final : public Volume {
- public:
-  explicit FakeVolume(const Geometry& geometry) : geometry_(geometry) {}
-
-  void Submit(Command& command) override {
-    const uint64_t size = command.data.size();
-    EXPECT_TRUE(size > 0 && size <= geometry_.MaxTransfer() && size % geometry_.block_size == 0);
-    EXPECT_LE(command.offset.value + size, geometry_.size);
-    held.push_back(&command);
-    if (!stalled) Resume();
-  }
-
-  void CancelAll() override {
-    while (!held.empty()) Pop().Complete(Outcome::kRetry);
-  }
-
-  void Resume() {
-    while (!held.empty()) {
-      Command& command = Pop();
-      if (outcome == Outcome::kDone) Move(command);
-      command.Complete(outcome);
-    }
-  }
-
-  [[nodiscard]] PathState path_state() const override { return own; }
-  [[nodiscard]] PathState other_path_state() const override { return other; }
-
-  std::map<uint64_t, std::array<std::byte, 512>> sectors;  // By their offsets.
-  std::deque<Command*> held;
-  bool stalled = false;
-  Outcome outcome = Outcome::kDone;
-  PathState own = PathState::kOptimized;
-  PathState other = PathState::kNonOptimized;
-
- private:
-  Command& Pop() {
-    Command& command = *held.front();
-    held.pop_front();
-    return command;
-  }
-
-  void Move(const Command& command) {
-    for (size_t at = 0; at < command.data.size(); at += 512) {
-      const Bytes part = command.data.subspan(at, 512);
-      auto& sector = sectors[command.offset.value + at];
-      if (command.kind == Command::Kind::kWrite) {
-        std::ranges::copy(part, sector.begin());
-      } else {
-        std::ranges::copy(sector, part.begin());
-      }
-    }
-  }
-
-  Geometry geometry_;
-};
 
 class UnitFixture : public testing::Test {
  protected:
