@@ -4,7 +4,7 @@ add_library(
   secure_channel.cc socket.cc ticket.cc transport.cc version.cc
   shm/gate.cc shm/link.cc shm/region.cc
   tcp/link.cc tcp/region.cc
-  verbs/connection_manager.cc verbs/link.cc verbs/pinned_memory.cc verbs/ports.cc
+  verbs/completions.cc verbs/connection_manager.cc verbs/link.cc verbs/pinned_memory.cc verbs/ports.cc
   verbs/region.cc verbs/send_queue.cc verbs/window.cc)
 set_source_files_properties(version.cc PROPERTIES COMPILE_DEFINITIONS
                             BRMR_VERSION="${PROJECT_VERSION}")

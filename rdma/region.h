@@ -9,6 +9,7 @@
 #include "base/bytes.h"
 #include "base/pinned.h"
 #include "base/result.h"
+#include "rdma/notice.h"
 
 // Remote memory. One node exposes a Window on its Region and hands the ticket to another, which
 // attaches a Link and copies ranges of its own region to the same offsets there.
@@ -20,6 +21,8 @@ namespace brmr::rdma {
 // The right of one other node to write a region, through one link.
 class Window : Pinned {
  public:
+  using OnNotice = std::function<void(const Notice&)>;
+
   // Revokes, without waiting for the proof that Revoke gives.
   virtual ~Window() = default;
 
@@ -30,6 +33,12 @@ class Window : Pinned {
   // the link ever reports as confirmed is in the region. Call it again until then: over shm, a
   // writer that is frozen in mid-copy has to wake or die first.
   [[nodiscard]] virtual bool Revoke() = 0;
+
+  // Fetches the notice that the link showed at some instant after this call began, while it was
+  // neither broken nor destroyed. It is blank if that fails. Returns it if it is there within a few
+  // microseconds. If not, `late` gets it, unless the window or the link ends first; and there may
+  // be no other peek until then. Only over tcp does the link's own loop take part.
+  [[nodiscard]] virtual std::optional<Notice> Peek(OnNotice late) = 0;
 };
 
 // The writing end. It takes writes only between on_ready and on_broken.
@@ -65,6 +74,10 @@ class Link : Pinned {
   // open at some instant after this call began. Needs no write before it. May poll for a few
   // microseconds, so look at confirmed() on return.
   virtual void Confirm() = 0;
+
+  // Shows this notice from now on, for the price of a few stores. A peek that begins after a byte
+  // of a later write has landed finds it or a later one, if there was a StreamFence in between.
+  virtual void Post(const Notice& notice) = 0;
 
   // How many Confirm calls have got their proof. They get it in order.
   [[nodiscard]] virtual uint64_t confirmed() const = 0;

@@ -74,6 +74,14 @@ bool Gate::Shut() {
   return !page_.busy || !page_.writer.held();
 }
 
+Notice Gate::Peek() const {
+  constexpr int kTries = 64;  // A writer may be frozen in the middle of a post.
+  std::atomic_thread_fence(std::memory_order_acquire);
+  std::optional<Notice> notice;
+  for (int i = 0; i < kTries && !notice; ++i) notice = page_.board.Read();
+  return notice && page_.writer.held() ? *notice : Notice{};
+}
+
 Gate::Page* Gate::Map(int id) {
   void* memory = shmat(id, nullptr, 0);
   if (memory == MAP_FAILED) return nullptr;

@@ -9,6 +9,7 @@
 #include "base/pinned.h"
 #include "base/result.h"
 #include "base/stream_copy.h"
+#include "rdma/notice.h"
 
 namespace brmr::rdma {
 
@@ -60,11 +61,15 @@ class Gate : Pinned {
   [[nodiscard]] Name name() const { return {id_, page_.check}; }
   // Withdraws the grant. True once the writer is outside, where it then stays, or dead.
   [[nodiscard]] bool Shut();
+  // Blank once the writer has left or died.
+  [[nodiscard]] Notice Peek() const;
 
   // For the writer.
 
   // The owner lives, and has not shut the gate.
   [[nodiscard]] bool open() const { return page_.granted.load() && page_.owner.held(); }
+
+  void Post(const Notice& notice) { page_.board.Post(notice); }
 
   // Runs `copy`, which may use StreamCopy, if the gate is open. Returns whether it did.
   template <typename Copy>
@@ -87,6 +92,7 @@ class Gate : Pinned {
     std::atomic<bool> busy;
     Lifeline owner;
     Lifeline writer;
+    alignas(kCacheLine) NoticeBoard board;
   };
 
   Gate(int id, Page& page, Lifeline& own);

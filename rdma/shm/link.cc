@@ -86,6 +86,10 @@ class ShmLink final : public BasicLink {
     ++backlog_.back().confirms;
   }
 
+  void Post(const Notice& notice) override {
+    if (ready()) gate_->Post(notice);
+  }
+
  private:
   struct Deferred {
     Range range;

@@ -31,6 +31,10 @@ class ShmWindow final : public DialledWindow {
     return !gate_;
   }
 
+  std::optional<Notice> Peek(OnNotice /*late*/) override {
+    return channel_ ? gate_->Peek() : Notice{};
+  }
+
  private:
   std::string path_;
   ShmWelcome welcome_;

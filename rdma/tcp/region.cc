@@ -25,12 +25,21 @@ class TcpWindow final : public DialledWindow {
     VoidTicket();
     watch_.reset();
     socket_ = Fd();
+    late_ = nullptr;
     return true;
+  }
+
+  std::optional<Notice> Peek(OnNotice late) override {
+    if (!socket_ || !Send(TcpByte::kPeek)) return Notice{};
+    late_ = std::move(late);
+    return std::nullopt;
   }
 
  private:
   void OnReadable() {
     if (!Receive()) std::ignore = Revoke();
+    const std::optional<Notice> answer = std::exchange(answer_, std::nullopt);
+    if (answer && late_) std::exchange(late_, nullptr)(*answer);
   }
 
   // Reads what is left of the batch straight into the region, and the next header with it.
@@ -64,14 +73,18 @@ class TcpWindow final : public DialledWindow {
       range = {range.offset + landed, range.length - landed};
       got -= landed;
     }
-    if (was_landing && !Landing() && !Acknowledge()) return false;
+    if (was_landing && !Landing() && !Send(TcpByte::kLanded)) return false;
 
     header_bytes_ += got;
     if (header_bytes_ < sizeof(header_)) return true;
     header_bytes_ = 0;
-    landing_ = header_;
+    if (header_.answers_peek != 0) {
+      answer_ = header_.notice;
+      return true;
+    }
+    landing_ = header_.ranges;
     const auto fits = [this](const Range& range) { return range.Within(region_.size()); };
-    return std::ranges::all_of(landing_, fits) && (Landing() || Acknowledge());
+    return std::ranges::all_of(landing_, fits) && (Landing() || Send(TcpByte::kLanded));
   }
 
   [[nodiscard]] bool Landing() const {
@@ -79,15 +92,19 @@ class TcpWindow final : public DialledWindow {
   }
 
   // A link awaits only a few of these at a time, so the socket always has room.
-  [[nodiscard]] bool Acknowledge() const { return send(socket_.get(), "", 1, MSG_NOSIGNAL) == 1; }
+  [[nodiscard]] bool Send(TcpByte byte) const {
+    return send(socket_.get(), &byte, 1, MSG_NOSIGNAL) == 1;
+  }
 
   Loop& loop_;
   Bytes region_;
   Fd socket_;
   std::optional<Watch> watch_;
-  TcpBatch landing_{};  // What is still to come of the current batch.
-  TcpBatch header_{};   // Of the next.
+  TcpRanges landing_{};  // What is still to come of the current batch.
+  TcpBatch header_{};    // Of the next.
   size_t header_bytes_ = 0;
+  OnNotice late_;
+  std::optional<Notice> answer_;
 };
 
 class TcpRegion final : public Region {

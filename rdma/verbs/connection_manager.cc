@@ -65,6 +65,11 @@ void ConnectionManager::OnReadable() {
 // The listener hears only that its device or address is going. The next window listens anew.
 void ConnectionManager::OnEvent(const CmEvent& /*event*/) { listener_.reset(); }
 
+void SetAckTimeout(rdma_cm_id& id) {
+  uint8_t exponent = 17;  // 4.096 us << 17 is about 0.5 s.
+  rdma_set_option(&id, RDMA_OPTION_ID, RDMA_OPTION_ID_ACK_TIMEOUT, &exponent, sizeof(exponent));
+}
+
 void SetNonBlocking(int fd) { fcntl(fd, F_SETFL, fcntl(fd, F_GETFL) | O_NONBLOCK); }
 
 }  // namespace brmr::rdma

@@ -9,11 +9,18 @@
 
 namespace brmr::rdma {
 
-// What a window answers its link with, as private data.
+// Memory of the other node. A window answers its link with that of its region, as private data.
 struct RemoteKey {
   uint64_t address;
   uint64_t key;
 };
+
+// The private data of a link's request. InfiniBand leaves room for 56 bytes.
+struct Offer {
+  Token token;
+  RemoteKey board;
+};
+static_assert(sizeof(Offer) <= 56);
 
 // An rdma_cm_event that has been acknowledged already.
 struct CmEvent {
@@ -62,6 +69,9 @@ class ConnectionManager final : Pinned, Endpoint {
   std::optional<Watch> watch_;
   CmId listener_;
 };
+
+// Sets how long a queue pair waits before it sends a packet again. Call it before connecting.
+void SetAckTimeout(rdma_cm_id& id);
 
 // Lets a descriptor of either library be read from the loop.
 void SetNonBlocking(int fd);

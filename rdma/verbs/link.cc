@@ -2,6 +2,7 @@
 #include <sys/epoll.h>
 
 #include "rdma/verbs/endpoints.h"
+#include "rdma/verbs/pinned_board.h"
 #include "rdma/verbs/send_queue.h"
 #include "rdma/verbs/spin_policy.h"
 
@@ -9,9 +10,7 @@ namespace brmr::rdma {
 namespace {
 
 constexpr int kResolveTimeoutMs = 2000;
-// A packet is sent again after 4.096 us << kAckTimeout, about 0.5 s, and kRetries times at most.
-constexpr uint8_t kAckTimeout = 17;
-constexpr uint8_t kRetries = 7;
+constexpr uint8_t kRetries = 7;          // Of a packet, by either end.
 constexpr int kRejectedByConsumer = 28;  // InfiniBand's reason code for rdma_reject.
 
 std::string Explain(const CmEvent& event) {
@@ -47,11 +46,13 @@ class VerbsLink final : public BasicLink, Endpoint {
   void Confirm() override {
     if (!ready()) return;
     CHECK_LT(asked_++ - confirmed(), kMaxUnconfirmed);
-    if (BreakIfFailed(queue_->Post())) return;
+    if (BreakIfFailed(queue_->Send())) return;
     // Behind other batches there is other work for the loop, and an event on its way.
     if (asked_ - confirmed() == 1 && spin_.ShouldSpin()) Spin();
     Await();
   }
+
+  void Post(const Notice& notice) override { board_.board().Post(notice); }
 
  private:
   template <typename T>
@@ -89,14 +90,15 @@ class VerbsLink final : public BasicLink, Endpoint {
 
   Result<> Connect() {
     if (id_->verbs != memory_->context()) return Fail("the address has moved to another device");
-    uint8_t timeout = kAckTimeout;
-    rdma_set_option(id_.get(), RDMA_OPTION_ID, RDMA_OPTION_ID_ACK_TIMEOUT, &timeout,
-                    sizeof(timeout));
+    SetAckTimeout(*id_);
+    if (auto pinned = board_.Pin(*memory_, IBV_ACCESS_REMOTE_READ); !pinned) return pinned;
     Result<std::unique_ptr<SendQueue>> queue = SendQueue::Open(*id_, *memory_);
     if (!queue) return Fail(queue);
     queue_ = std::move(*queue);
-    rdma_conn_param request{.private_data = token_.data(),
-                            .private_data_len = sizeof(token_),
+    const Offer offer{token_, {board_.address(), board_.region().rkey}};
+    rdma_conn_param request{.private_data = &offer,
+                            .private_data_len = sizeof(offer),
+                            .responder_resources = 1,
                             .initiator_depth = memory_->max_reads_out,
                             .retry_count = kRetries};
     if (rdma_connect(id_.get(), &request) != 0) return Fail("{}", ErrorText(errno));
@@ -107,13 +109,14 @@ class VerbsLink final : public BasicLink, Endpoint {
     const std::optional<RemoteKey> remote = Take<RemoteKey>(answer);
     if (!remote) return Break("its answer is malformed");
     queue_->Connected(*remote);
-    watch_.emplace(loop_, queue_->fd(), EPOLLIN, [this](uint32_t) { OnCompletionEvent(); });
+    watch_.emplace(loop_, queue_->completions().fd(), EPOLLIN,
+                   [this](uint32_t) { OnCompletionEvent(); });
     ReportReady();
   }
 
   void OnCompletionEvent() {
     const uint64_t before = confirmed();
-    queue_->TakeEvent();
+    queue_->completions().TakeEvent();
     Poll();
     Await();
     if (confirmed() > before) ReportConfirmed();
@@ -122,7 +125,7 @@ class VerbsLink final : public BasicLink, Endpoint {
   [[nodiscard]] bool Waiting() const { return ready() && confirmed() < asked_; }
 
   void Poll() {
-    const Result<uint64_t> count = queue_->Poll();
+    const Result<uint64_t> count = queue_->completions().Poll();
     if (!BreakIfFailed(count)) CountConfirmed(*count);
   }
 
@@ -134,12 +137,13 @@ class VerbsLink final : public BasicLink, Endpoint {
 
   // The queue is armed only now, so a spin that pays off costs no interrupt.
   void Await() {
-    if (Waiting() && !BreakIfFailed(queue_->Arm())) Poll();
+    if (Waiting() && !BreakIfFailed(queue_->completions().Arm())) Poll();
   }
 
   void Close() override {
     watch_.reset();
     queue_.reset();
+    board_.Unpin();
     id_.reset();
   }
 
@@ -147,6 +151,7 @@ class VerbsLink final : public BasicLink, Endpoint {
   SharedPin memory_;
   Token token_{};
   CmId id_;
+  PinnedBoard board_;
   std::unique_ptr<SendQueue> queue_;
   std::optional<Watch> watch_;
   uint64_t asked_ = 0;  // Confirm calls.

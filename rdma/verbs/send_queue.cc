@@ -13,12 +13,6 @@ namespace {
 // Sizes of inline data to ask for, in turn: there is no way to query what a device allows.
 constexpr std::array<uint32_t, 4> kInlineSizes{576, 256, 64, 0};
 
-std::string Explain(ibv_wc_status status) {
-  if (status == IBV_WC_WR_FLUSH_ERR) return std::string(kWindowGone);
-  if (status == IBV_WC_RETRY_EXC_ERR) return "it does not answer; check the node and the network";
-  return ibv_wc_status_str(status);
-}
-
 }  // namespace
 
 Result<std::unique_ptr<SendQueue>> SendQueue::Open(rdma_cm_id& id, const PinnedMemory& memory) {
@@ -32,13 +26,8 @@ Result<std::unique_ptr<SendQueue>> SendQueue::Open(rdma_cm_id& id, const PinnedM
       Link::kMaxWritesPerConfirm * DivideUp(memory.bytes.size(), queue->max_message_) + 1);
   const auto depth = static_cast<uint32_t>(Link::kMaxUnconfirmed * queue->batch_.size());
 
-  queue->channel_.reset(ibv_create_comp_channel(id.verbs));
-  if (!queue->channel_) return Fail("cannot open a completion channel: {}", ErrorText(errno));
-  SetNonBlocking(queue->fd());
   // After an error the unsignalled requests complete too.
-  queue->completions_.reset(
-      ibv_create_cq(id.verbs, static_cast<int>(depth), nullptr, queue->channel_.get(), 0));
-  if (!queue->completions_) return tl::unexpected(ExplainPinFailure(errno, 0));
+  if (Result<> opened = queue->completions_.Open(id.verbs, depth); !opened) return Fail(opened);
 
   for (const uint32_t inline_size : kInlineSizes) {
     ibv_qp_init_attr attributes{.send_cq = queue->completions_.get(),
@@ -60,9 +49,9 @@ Result<std::unique_ptr<SendQueue>> SendQueue::Open(rdma_cm_id& id, const PinnedM
 
 void SendQueue::Connected(const RemoteKey& remote) {
   remote_ = remote;
-  // librdmacm grants both ends the right to write. This end has no reason to.
-  ibv_qp_attr no_access{};
-  ibv_modify_qp(queue_pair_->qp, &no_access, IBV_QP_ACCESS_FLAGS);
+  // librdmacm grants both ends the right to write. The other end only reads our notice.
+  ibv_qp_attr read_only{.qp_access_flags = IBV_ACCESS_REMOTE_READ};
+  ibv_modify_qp(queue_pair_->qp, &read_only, IBV_QP_ACCESS_FLAGS);
 }
 
 void SendQueue::Write(Range range) {
@@ -78,7 +67,7 @@ void SendQueue::Write(Range range) {
   }
 }
 
-Result<> SendQueue::Post() {
+Result<> SendQueue::Send() {
   const ibv_mr& scratch = *memory_.scratch_region;
   Add(IBV_WR_RDMA_READ, IBV_SEND_SIGNALED,
       {reinterpret_cast<uintptr_t>(scratch.addr), sizeof(uint64_t), scratch.lkey}, last_written_);
@@ -88,30 +77,6 @@ Result<> SendQueue::Post() {
   const int error = ibv_post_send(queue_pair_->qp, &batch_.front().work, &refused);
   if (error != 0) return Fail("cannot post to the queue pair: {}", ErrorText(error));
   return {};
-}
-
-Result<uint64_t> SendQueue::Poll() {
-  std::array<ibv_wc, Link::kMaxUnconfirmed> completions;
-  const int count = ibv_poll_cq(completions_.get(), completions.size(), completions.data());
-  if (count < 0) return Fail("the RDMA device has failed; see the kernel's log");
-  for (const ibv_wc& completion : std::span(completions).first(static_cast<size_t>(count))) {
-    if (completion.status != IBV_WC_SUCCESS) return Fail("{}", Explain(completion.status));
-  }
-  return static_cast<uint64_t>(count);
-}
-
-Result<> SendQueue::Arm() {
-  if (std::exchange(armed_, true) || ibv_req_notify_cq(completions_.get(), 0) == 0) return {};
-  return Fail("the RDMA device has failed; see the kernel's log");
-}
-
-void SendQueue::TakeEvent() {
-  ibv_cq* completions = nullptr;
-  void* context = nullptr;
-  if (ibv_get_cq_event(channel_.get(), &completions, &context) == 0) {
-    ibv_ack_cq_events(completions, 1);
-  }
-  armed_ = false;
 }
 
 void SendQueue::Add(ibv_wr_opcode opcode, unsigned flags, const ibv_sge& local,

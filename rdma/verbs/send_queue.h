@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "rdma/basic_link.h"
+#include "rdma/verbs/completions.h"
 #include "rdma/verbs/connection_manager.h"
 #include "rdma/verbs/pinned_memory.h"
 
@@ -24,16 +25,10 @@ class SendQueue : Pinned {
   // Adds to the batch.
   void Write(Range range);
   // Ends the batch and posts it, with one doorbell.
-  [[nodiscard]] Result<> Post();
+  [[nodiscard]] Result<> Send();
 
-  // How many more batches are confirmed.
-  [[nodiscard]] Result<uint64_t> Poll();
-
-  // Makes fd() readable on the next completion. Poll afterwards, for one that came just before.
-  [[nodiscard]] Result<> Arm();
-  // Call when fd() is readable.
-  void TakeEvent();
-  [[nodiscard]] int fd() const { return channel_->fd; }
+  // Each is of one batch that is confirmed.
+  [[nodiscard]] Completions& completions() { return completions_; }
 
  private:
   explicit SendQueue(const PinnedMemory& memory) : memory_(memory) {}
@@ -41,13 +36,11 @@ class SendQueue : Pinned {
   void Add(ibv_wr_opcode opcode, unsigned flags, const ibv_sge& local, uint64_t remote_offset);
 
   const PinnedMemory& memory_;
-  CompletionChannel channel_;
-  CompletionQueue completions_;
+  Completions completions_;
   QueuePair queue_pair_;
   RemoteKey remote_{};
   uint32_t max_message_ = 0;
   uint32_t max_inline_ = 0;
-  bool armed_ = false;
 
   struct Request {
     ibv_send_wr work;

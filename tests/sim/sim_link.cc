@@ -12,17 +12,25 @@ struct Network::Grant {
   Bytes target;
   bool open = true;
   bool attached = false;
+  rdma::Notice notice{};  // Blank while there is no link.
 };
 
 class Network::SimWindow final : public rdma::Window {
  public:
-  SimWindow(Network& network, Bytes memory)
-      : world_(network.world_),
+  SimWindow(Network& network, size_t node, Bytes memory)
+      : network_(network),
+        world_(network.world_),
+        process_(network.hosts_[node].process),
+        wire_(std::make_shared<Wire>(world_, network.slowest,
+                                     [this] { return network_.LinksCut(); })),
         grant_(std::make_shared<Grant>(Grant{memory})),
         ticket_(network.grants_.size()) {
     network.grants_.push_back(grant_);
   }
-  ~SimWindow() override { grant_->open = false; }
+  ~SimWindow() override {
+    grant_->open = false;
+    wire_->Break();
+  }
 
   [[nodiscard]] std::string Ticket() const override { return std::to_string(ticket_); }
 
@@ -32,8 +40,33 @@ class Network::SimWindow final : public rdma::Window {
     return true;
   }
 
+  std::optional<rdma::Notice> Peek(OnNotice late) override {
+    CHECK(!std::exchange(peeking_, true));
+    if (!grant_->open || (network_.instant_links && !network_.LinksCut())) return Fetched(Fetch());
+    wire_->Send([this, late = std::move(late)] {
+      const Duration way_back = world_.Between(1us, network_.slowest);
+      process_->After(way_back, [this, grant = grant_, late, notice = Fetch()] {
+        if (grant->open) late(Fetched(notice));
+      });
+    });
+    return std::nullopt;
+  }
+
  private:
+  rdma::Notice Fetch() {
+    const bool torn = world_.OneIn(100);
+    return grant_->open && !torn ? grant_->notice : rdma::Notice{};
+  }
+  rdma::Notice Fetched(const rdma::Notice& notice) {
+    peeking_ = false;
+    return notice;
+  }
+
+  Network& network_;
   World& world_;
+  std::shared_ptr<Process> process_;
+  std::shared_ptr<Wire> wire_;
+  bool peeking_ = false;
   std::shared_ptr<Grant> grant_;
   size_t ticket_;
 };
@@ -48,13 +81,17 @@ class Network::SimLink final : public rdma::Link {
         memory_(memory),
         grant_(std::move(grant)),
         handlers_(std::make_shared<Handlers>(std::move(handlers))),
-        wire_(std::make_shared<Wire>(network.world_, network.slowest, [this] { return Cut(); })) {
+        wire_(std::make_shared<Wire>(network.world_, network.slowest,
+                                     [this] { return network_.LinksCut(); })) {
     wire_->Send([this] {
       if (!grant_ || std::exchange(grant_->attached, true)) grant_.reset();
       if (Open()) Tell([](Handlers& told) { told.on_ready(); });
     });
   }
-  ~SimLink() override { wire_->Break(); }
+  ~SimLink() override {
+    wire_->Break();
+    if (posted_) Post({});
+  }
 
   void Write(uint64_t offset, uint64_t length) override {
     CHECK(offset % kCacheLine == 0 && length % kCacheLine == 0 &&
@@ -90,14 +127,16 @@ class Network::SimLink final : public rdma::Link {
     });
   }
 
+  void Post(const rdma::Notice& notice) override {
+    posted_ = true;
+    grant_->notice = notice;
+  }
+
   [[nodiscard]] uint64_t confirmed() const override { return confirmed_; }
 
  private:
-  [[nodiscard]] bool Cut() const {
-    return network_.links_stalled || network_.cut_from[0] || network_.cut_from[1];
-  }
   bool Instantly() {
-    instant_ = instant_ && !Cut();
+    instant_ = instant_ && !network_.LinksCut();
     return instant_;
   }
   void Step(std::function<void()> step) { Instantly() ? step() : wire_->Send(std::move(step)); }
@@ -125,6 +164,7 @@ class Network::SimLink final : public rdma::Link {
   std::shared_ptr<Wire> wire_;
   bool instant_ = network_.instant_links;
   bool broken_ = false;
+  bool posted_ = false;
   uint64_t writes_ = 0;
   uint64_t requested_ = 0;
   uint64_t confirmed_ = 0;
@@ -136,7 +176,7 @@ class Network::SimRegion final : public rdma::Region {
       : network_(network), node_(node), memory_(memory) {}
 
   Result<std::unique_ptr<rdma::Window>> Expose() override {
-    return std::make_unique<SimWindow>(network_, memory_);
+    return std::make_unique<SimWindow>(network_, node_, memory_);
   }
 
   std::unique_ptr<rdma::Link> Attach(const std::string& /*node*/, std::string_view ticket,

@@ -60,6 +60,8 @@ class Network : Pinned {
   struct Grant;
   struct Socket;
 
+  [[nodiscard]] bool LinksCut() const { return links_stalled || cut_from[0] || cut_from[1]; }
+
   struct Host {
     std::shared_ptr<Process> process;
     Acceptor accept;
