@@ -1,6 +1,9 @@
 # The protocol logic. It does no I/O of its own, so the simulator can run it.
 add_library(brmr_engine STATIC
   log/applier.cc
+  log/atomics.cc
+  log/batch.cc
+  log/follower.cc
   log/index.cc
   log/journal.cc
   log/log.cc
@@ -10,12 +13,14 @@ add_library(brmr_engine STATIC
   log/recovery.cc
   log/replica.cc
   log/ring.cc
+  log/survey.cc
   pool/claim_rule.cc
   pool/forward_server.cc
   pool/forwarder.cc
   pool/head_requests.cc
   pool/head_status.cc
   pool/peer_link.cc
+  pool/peer_reader.cc
   pool/router.cc
   pool/session.cc
   pool/shared_head.cc
@@ -26,6 +31,7 @@ add_library(brmr_engine STATIC
   store/disk_gate.cc
   store/format.cc
   store/geometry.cc
+  store/map_cache.cc
   store/map_page.cc
   store/store_watch.cc
   store/superblock.cc

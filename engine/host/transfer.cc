@@ -33,7 +33,7 @@ Transfer::Transfer(DiskOp& op)
 
 Transfer::Stage Transfer::FirstStage(const DiskOp& op) {
   if (op.kind == DiskOp::Kind::kFlush) return Stage::kSync;
-  if (op.length == 0) return Stage::kFinished;
+  if (op.length == 0 || op.kind == DiskOp::Kind::kDiscard) return Stage::kFinished;
   if (op.kind == DiskOp::Kind::kZero) return Stage::kPunch;
   return op.kind == DiskOp::Kind::kRead ? Stage::kRead : Stage::kWrite;
 }

@@ -3,9 +3,8 @@
 #include <deque>
 #include <vector>
 
-#include "engine/log/index.h"
+#include "engine/log/batch.h"
 #include "engine/log/journal.h"
-#include "engine/log/log_parts.h"
 
 namespace brmr {
 
@@ -35,24 +34,20 @@ class Applier : Pinned {
   Task<> ApplyForever();
   [[nodiscard]] uint64_t Backlog() const { return journal_.durable().position - applied_.position; }
   [[nodiscard]] bool Pressing() const;
-  // Chooses the next batch, lists its spans and new chunks, and returns its end.
-  Cursor PlanBatch();
-  Task<> ZeroNewChunks(Index::Window batch);
-  Task<> WriteHome(Index::Window batch);
+  Task<> ForEach(std::span<const Batch::Extent> extents,
+                 Io::Ending (Io::*start)(StoreOffset, uint64_t));
+  Task<> WriteHome(std::span<const Index::Piece> pieces);
   Task<> AwaitRuns();
   Run& NextRun() { return runs_[next_run_++ % runs_.size()]; }
 
   LogParts parts_;
   const Geometry& geometry_;
-  const Index& index_;
   const Journal& journal_;
   Cursor applied_;
   Position hurry_to_;
   bool idle_ = true;
 
-  std::vector<ByteOffset> spans_;
-  std::vector<uint64_t> new_chunks_;
-  std::vector<Index::Piece> pieces_;
+  BatchPlanner planner_;
   std::deque<Run> runs_;
   size_t next_run_ = 0;
   Io flush_;

@@ -20,6 +20,11 @@ class CommandQueue {
 
   Command& Pop() { return *std::exchange(front_, front_->progress.next); }
 
+  // Moves all of the other queue's commands to the end of this one.
+  void Take(CommandQueue& other) {
+    while (!other.empty()) Push(other.Pop());
+  }
+
   // Commands that are pushed meanwhile stay.
   void CompleteAll(Outcome outcome) {
     CommandQueue taken = std::exchange(*this, {});

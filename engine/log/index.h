@@ -4,6 +4,7 @@
 #include <array>
 #include <vector>
 
+#include "base/aligned_buffer.h"
 #include "engine/log/record.h"
 
 namespace brmr {
@@ -12,16 +13,26 @@ namespace brmr {
 //
 // The pool is cut into spans. Each write adds one entry per span that it touches, to the front of
 // that span's hash chain. Entries die in the order they came, and a chain simply ends at the first
-// dead one, so nothing is ever unlinked or allocated.
+// dead one, so nothing is ever unlinked or allocated. A fill may cover any number of spans, so
+// fills are in a short list of their own.
 class Index {
  public:
   static constexpr uint64_t kSpan = 32 * kKiB;
+  // Each look-up walks the fills, so a log holds no more than this.
+  static constexpr size_t kMaxFills = 512;
 
-  // Bytes of the pool that lie together in the log.
+  enum class Source {
+    kBytes,  // They lie in the log, from `position` on.
+    kBlock,  // The one block at `position`, over and over.
+    kZeros,
+  };
+
+  // Bytes of the pool that one record gives.
   struct Piece {
     ByteOffset offset;
     uint64_t length;
     Position position;
+    Source source;
   };
 
   // The records that count for a look-up: those from `begin` up to, and without, `end`.
@@ -30,7 +41,9 @@ class Index {
     Position end;
   };
 
+  // It takes memory as it is used, or all at once with Prefault.
   explicit Index(uint64_t log_size);
+  void Prefault() const { std::ranges::fill(memory_.bytes(), std::byte{0}); }
 
   // Records come in the log's order, and those not yet retired fit in one lap.
   void Insert(const RecordHeader& record);
@@ -43,11 +56,17 @@ class Index {
 
   // Forgets the records before `tail`.
   void Retire(Position tail);
+  void Clear();
 
-  // Visits the newest bytes that the window holds of a range of the pool, in the pool's order.
+  [[nodiscard]] size_t fills() const { return fills_.size(); }
+  [[nodiscard]] bool empty() const { return oldest_ == next_ && fills_.empty(); }
+
+  // Visits the newest bytes that the window holds of a range of the pool, in the pool's order. No
+  // piece crosses the end of a span. `visit` must not use the index.
   template <typename Visit>
   void ForEachPiece(ByteOffset offset, uint64_t length, Window window, Visit visit) const {
     Pieces pieces;  // NOLINT(*-member-init): Find fills those that it counts.
+    SelectFills(offset, length, window);
     for (const ByteOffset end = offset + length; offset < end;) {
       const uint64_t part = PartInSpan(offset, end);
       const size_t count = Find(offset, part, window, pieces);
@@ -62,7 +81,9 @@ class Index {
 
   // Entries are numbered from 1, in the order they came.
   struct Entry {
-    Piece piece;
+    ByteOffset offset;
+    uint64_t length;
+    Position position;
     uint64_t older;  // The next entry in the chain.
   };
 
@@ -74,14 +95,18 @@ class Index {
 
   [[nodiscard]] size_t ChainOf(ByteOffset offset) const;
   [[nodiscard]] size_t SlotOf(uint64_t number) const { return number & (entries_.size() - 1); }
-  // The range lies in one span. Returns the number of pieces.
+  void SelectFills(ByteOffset offset, uint64_t length, Window window) const;
+  // The range lies in one span, and its fills are selected. Returns the number of pieces.
   size_t Find(ByteOffset offset, uint64_t length, Window window, Pieces& pieces) const;
 
-  std::vector<Entry> entries_;
-  std::vector<uint64_t> chains_;  // The newest entry of each.
+  AlignedBuffer memory_;
+  std::span<Entry> entries_;
+  std::span<uint64_t> chains_;  // The newest entry of each.
   int chain_shift_;
   uint64_t oldest_ = 1;
   uint64_t next_ = 1;
+  std::vector<RecordHeader> fills_;  // Both oldest first.
+  mutable std::vector<const RecordHeader*> selected_;
 };
 
 }  // namespace brmr

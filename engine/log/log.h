@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "engine/log/applier.h"
+#include "engine/log/atomics.h"
 #include "engine/log/log_status.h"
 #include "engine/log/read_proof.h"
 #include "engine/log/reader.h"
@@ -10,7 +11,7 @@
 
 namespace brmr {
 
-// The master's log, for one epoch. A write is copied into the ring, sent to the peer's ring, and
+// The master's log, for one epoch. A change is copied into the ring, sent to the peer's ring, and
 // acknowledged once it and all before it are there or in the journal, whichever comes first.
 //
 //    tail          applied        journaled          acked            head
@@ -29,6 +30,8 @@ class Log : Pinned {
   // A write allocates nothing, takes no lock, and completes in here if the link confirms at once.
   void Submit(Command& command);
   void CancelAll();
+  // As the acknowledged records leave it.
+  [[nodiscard]] const SharedState& state() const { return state_; }
 
   // The link is ready, leads to that ring, and stays alive until DetachPeer.
   void AttachPeer(rdma::Link& link, RingId ring);
@@ -53,12 +56,20 @@ class Log : Pinned {
 
  private:
   void Admit();
+  [[nodiscard]] bool AdmitFirst();
+  void Append(Command& command, const Change& change);
+  void AwaitAck(Command& command, Outcome outcome);
   [[nodiscard]] bool MakeRoom(uint64_t record_size);
   void Acknowledge();
+  void OnAcknowledged(Command& command);
+  [[nodiscard]] bool IsLongPattern(const Command& command) const;
+  void PostBulletin();
   void ScheduleJournal();
   void CommitGroup();
   void OnJournaled();
-  void OnFilled(Command& read);
+  void OnRead(Command& read, Outcome outcome);
+  void Conclude(Command& command, Outcome outcome);
+  [[nodiscard]] Contents contents() const;
   [[nodiscard]] Position head() const { return appender_.head().position; }
   [[nodiscard]] Position journaled() const { return journal_.durable().position; }
 
@@ -72,13 +83,19 @@ class Log : Pinned {
   Journal journal_;
   Applier applier_;
   Reader reader_;
+  Atomics atomics_;
   std::optional<Replica> replica_;
   RingId peer_ring_;
   Witnesses witnesses_;
   ReadProof proof_;
 
+  SharedState state_;
+  std::optional<RecordHeader> next_state_;  // One that is not yet acknowledged.
+
   CommandQueue waiting_for_room_;
-  CommandQueue waiting_for_ack_;  // Each marked with the end of its record.
+  CommandQueue
+      waiting_for_ack_;  // Each marked with the end of its record, or of the log as it was.
+  CommandQueue waiting_for_apply_;
   bool ram_allowed_ = true;
   bool group_overdue_ = false;
   Timer group_timer_;

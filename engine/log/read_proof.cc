@@ -12,7 +12,8 @@ constexpr Duration kPatienceWithLink = std::chrono::milliseconds(5);
 ReadProof::ReadProof(Clock& clock, Beater& beater, std::optional<Replica>& replica)
     : beater_(beater), replica_(replica), patience_(clock, [this] { RequestBeat(); }) {}
 
-void ReadProof::Hold(Command& read) {
+void ReadProof::Hold(Command& read, Outcome outcome) {
+  read.progress.outcome = outcome;
   read.progress.mark = ++reads_;
   held_.Push(read);
 }
@@ -35,7 +36,8 @@ void ReadProof::Release() {
   if (by_disk_.request != 0 && beater_.Landed(by_disk_.request)) take(by_disk_);
   while (!held_.empty() && held_.front().progress.mark <= proved_) {
     patience_.Stop();
-    held_.Pop().Complete(Outcome::kDone);
+    Command& read = held_.Pop();
+    read.Complete(read.progress.outcome);
   }
   if (!held_.empty() && !patience_.running()) patience_.Start(kPatienceWithLink);
 }

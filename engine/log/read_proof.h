@@ -6,8 +6,9 @@
 
 namespace brmr {
 
-// Holds each read, once it has its data, until this head has shown that it was still the master
-// after that. No clock is trusted: a virtual machine that was paused does not know for how long.
+// Holds each command that changed nothing, once it has its answer, until this head has shown that
+// it was still the master after that. No clock is trusted: a virtual machine that was paused does
+// not know for how long.
 //
 // There are two proofs, and one covers all the reads that were waiting when it was asked for. The
 // peer closes its window before it serves, so a confirmation over the link will do. Without a link,
@@ -16,7 +17,7 @@ class ReadProof : Pinned {
  public:
   ReadProof(Clock& clock, Beater& beater, std::optional<Replica>& replica);
 
-  void Hold(Command& read);
+  void Hold(Command& read, Outcome outcome);
   void CancelAll() { held_.CompleteAll(Outcome::kRetry); }
 
   // Asks for the proofs that are needed. The replica's next Send carries the link's.

@@ -11,24 +11,20 @@ bool IsBadBlock(int error) { return error == ENODATA || error == EILSEQ || error
 
 }  // namespace
 
-Reader::Slot::Slot(Reader& reader, Bytes memory)
-    : io(reader.parts_.gate, [this, &reader](int error) { reader.OnRead(*this, error); }),
-      buffer(memory) {}
+Reader::Slot::Slot(Reader& reader, DiskGate& gate, Bytes memory)
+    : io(gate, [this, &reader](int error) { reader.OnRead(*this, error); }), buffer(memory) {}
 
-Reader::Reader(const LogParts& parts, const Index& index, const Position& acked, Handlers handlers)
-    : parts_(parts),
-      geometry_(parts.superblock.durable().geometry),
-      index_(index),
-      acked_(acked),
-      handlers_(std::move(handlers)) {
+Reader::Reader(DiskGate& gate, const Contents& contents, Handlers handlers)
+    : contents_(contents), handlers_(std::move(handlers)) {
   for (size_t i = 0; i < kReadsInFlight; ++i) {
     free_slots_.push_back(
-        &slots_.emplace_back(*this, buffers_.bytes().subspan(i * kMaxPart, kMaxPart)));
+        &slots_.emplace_back(*this, gate, buffers_.bytes().subspan(i * kMaxPart, kMaxPart)));
   }
 }
 
 void Reader::Read(Command& command) {
-  command.progress = {.pieces = 1};  // Its place in the queue counts as one.
+  command.progress = {.mark = command.progress.mark,
+                      .pieces = 1};  // Its place in the queue counts as one.
   waiting_.Push(command);
   StartWaiting();
 }
@@ -43,7 +39,7 @@ void Reader::CancelAll() {
   for (Slot& slot : slots_) {
     if (slot.command != nullptr) give_up_part(*std::exchange(slot.command, nullptr));
   }
-  cancelled.CompleteAll(Outcome::kRetry);
+  while (!cancelled.empty()) handlers_.on_done(cancelled.Pop(), Outcome::kRetry);
 }
 
 std::optional<Position> Reader::Pin() const {
@@ -55,7 +51,8 @@ std::optional<Position> Reader::Pin() const {
 }
 
 void Reader::StartWaiting() {
-  const uint64_t unit = std::min(kMaxPart, geometry_.chunk_size);  // No part spans two chunks.
+  const uint64_t unit =
+      std::min(kMaxPart, contents_.geometry.chunk_size);  // No part spans two chunks.
   while (!waiting_.empty()) {
     Command& command = waiting_.front();
     for (uint64_t& started = command.progress.started; started < command.data.size();) {
@@ -70,19 +67,19 @@ void Reader::StartWaiting() {
 
 bool Reader::StartPart(Command& command, ByteOffset offset, Bytes part) {
   uint64_t in_ring = 0;
-  index_.ForEachPiece(offset, part.size(), {Position(0), acked_},
-                      [&](const Index::Piece& piece) { in_ring += piece.length; });
+  contents_.index.ForEachPiece(offset, part.size(), {Position(0), contents_.acked},
+                               [&](const Index::Piece& piece) { in_ring += piece.length; });
   if (in_ring < part.size()) {
-    if (parts_.chunks.Written(offset.value / geometry_.chunk_size)) {
+    if (contents_.chunks.Written(offset.value / contents_.geometry.chunk_size)) {
       if (free_slots_.empty()) return false;
       Slot& slot = *free_slots_.back();
       free_slots_.pop_back();
       slot.command = &command;
       slot.offset = offset;
       slot.part = part;
-      slot.pin = parts_.superblock.durable().tail.position;
+      slot.pin = contents_.applied;
       ++command.progress.pieces;
-      slot.io.Read(geometry_.data_offset + offset.value, slot.buffer.first(part.size()));
+      slot.io.Read(contents_.geometry.data_offset + offset.value, slot.buffer.first(part.size()));
       return true;
     }
     std::memset(part.data(), 0, part.size());
@@ -93,7 +90,7 @@ bool Reader::StartPart(Command& command, ByteOffset offset, Bytes part) {
 
 void Reader::OnRead(Slot& slot, int error) {
   free_slots_.push_back(&slot);
-  const bool held_tail_back = slot.pin < parts_.superblock.durable().tail.position;
+  const bool held_tail_back = slot.pin < contents_.applied;
   if (Command* command = std::exchange(slot.command, nullptr)) {
     if (error == 0) {
       std::memcpy(slot.part.data(), slot.buffer.data(), slot.part.size());
@@ -107,17 +104,24 @@ void Reader::OnRead(Slot& slot, int error) {
   if (held_tail_back) handlers_.on_unpinned();
 }
 
-void Reader::Overlay(ByteOffset offset, Bytes part) const {
-  index_.ForEachPiece(offset, part.size(), {Position(0), acked_}, [&](const Index::Piece& piece) {
-    std::memcpy(&part[piece.offset - offset], parts_.ring.At(piece.position, piece.length).data(),
-                piece.length);
+void Reader::Overlay(ByteOffset offset, Bytes bytes, Position begin) const {
+  const Index::Window window{begin, contents_.acked};
+  contents_.index.ForEachPiece(offset, bytes.size(), window, [&](const Index::Piece& piece) {
+    const Bytes into = bytes.subspan(piece.offset - offset, piece.length);
+    if (piece.source == Index::Source::kZeros) {
+      std::memset(into.data(), 0, into.size());
+      return;
+    }
+    const uint64_t step =
+        piece.source == Index::Source::kBlock ? contents_.geometry.block_size : piece.length;
+    for (uint64_t at = 0; at < into.size(); at += step) {
+      std::memcpy(&into[at], contents_.ring.At(piece.position, step).data(), step);
+    }
   });
 }
 
 void Reader::EndPart(Command& command) {
-  if (--command.progress.pieces > 0) return;
-  if (command.progress.outcome != Outcome::kDone) return command.Complete(command.progress.outcome);
-  handlers_.on_filled(command);
+  if (--command.progress.pieces == 0) handlers_.on_done(command, command.progress.outcome);
 }
 
 }  // namespace brmr

@@ -7,9 +7,21 @@
 
 #include "engine/log/command_queue.h"
 #include "engine/log/index.h"
-#include "engine/log/log_parts.h"
+#include "engine/log/ring.h"
+#include "engine/store/chunk_bits.h"
+#include "engine/store/disk_gate.h"
 
 namespace brmr {
+
+// Where a pool's blocks are. All of it may change, and outlives whoever reads through it.
+struct Contents {
+  const Geometry& geometry;
+  const ChunkBits& chunks;
+  Ring ring;
+  const Index& index;
+  const Position& applied;  // The home blocks have every record before this.
+  const Position& acked;    // Only records before this are seen: a later one could still be lost.
+};
 
 // Serves reads: the home blocks, with the acknowledged writes in the ring laid over them.
 //
@@ -19,15 +31,18 @@ namespace brmr {
 class Reader : Pinned {
  public:
   struct Handlers {
-    std::function<void(Command&)> on_filled;  // It has its data, and is the caller's again.
-    std::function<void()> on_unpinned;        // Pin() may have moved.
+    std::function<void(Command&, Outcome)> on_done;  // It is the caller's again.
+    std::function<void()> on_unpinned;               // Pin() may have moved.
   };
 
-  // Only records before `acked` are seen: a later one could still be lost.
-  Reader(const LogParts& parts, const Index& index, const Position& acked, Handlers handlers);
+  Reader(DiskGate& gate, const Contents& contents, Handlers handlers);
 
+  // Leaves the command's mark alone.
   void Read(Command& command);
   void CancelAll();
+
+  // Lays the acknowledged records from `begin` on over these bytes of the pool.
+  void Overlay(ByteOffset offset, Bytes bytes, Position begin = Position(0)) const;
 
   // The index and the ring must keep every record from here on.
   [[nodiscard]] std::optional<Position> Pin() const;
@@ -38,7 +53,7 @@ class Reader : Pinned {
 
   // One read of the disk, for one part of a command.
   struct Slot {
-    Slot(Reader& reader, Bytes memory);
+    Slot(Reader& reader, DiskGate& gate, Bytes memory);
 
     Io io;
     Bytes buffer;
@@ -52,13 +67,9 @@ class Reader : Pinned {
   // False if the part needs the disk, and every slot is busy.
   bool StartPart(Command& command, ByteOffset offset, Bytes part);
   void OnRead(Slot& slot, int error);
-  void Overlay(ByteOffset offset, Bytes part) const;
   void EndPart(Command& command);
 
-  LogParts parts_;
-  const Geometry& geometry_;
-  const Index& index_;
-  const Position& acked_;
+  Contents contents_;
   Handlers handlers_;
   CommandQueue waiting_;  // Those with parts not yet started.
   AlignedBuffer buffers_{kReadsInFlight * kMaxPart};

@@ -1,6 +1,7 @@
 #include "engine/log/record.h"
 
 #include "base/crc32c.h"
+#include "engine/pool/volume.h"
 
 namespace brmr {
 namespace {
@@ -13,23 +14,33 @@ bool IsOfThisLog(const RecordHeader& header, const Superblock& superblock) {
   return header.epoch == superblock.epoch && header.salt == superblock.salt;
 }
 
-bool FitsTheLog(const RecordHeader& header, const Superblock& superblock) {
-  const uint64_t log_size = superblock.geometry.log_size;
-  const uint64_t limit = AlignDown(superblock.tail.position.value, kSector) + log_size;
+bool FitsTheLog(const RecordHeader& header, Position tail, uint64_t log_size) {
+  const uint64_t limit = AlignDown(tail.value, kSector) + log_size;
   return header.size % kCacheLine == 0 && header.size >= sizeof(header) + header.payload_size &&
          header.position.value % log_size + header.size <= log_size &&
          header.position.value + header.size <= limit;
 }
 
 bool FitsThePool(const RecordHeader& header, const Geometry& geometry) {
-  if (header.kind == RecordKind::kPad) {
-    return header.payload_size == 0 && header.length == 0 && header.offset == ByteOffset(0);
+  const uint64_t offset = header.offset.value;
+  const bool has_no_range = offset == 0 && header.length == 0;
+  const bool has_range = header.length > 0 && header.length % geometry.block_size == 0 &&
+                         offset % geometry.block_size == 0 && offset < geometry.size &&
+                         header.length <= geometry.size - offset;
+  if (header.payload_size > geometry.MaxTransfer()) return false;
+  switch (header.kind) {
+    case RecordKind::kWrite:
+      return has_range && header.payload_size == header.length;
+    case RecordKind::kPad:
+      return has_no_range && header.payload_size == 0;
+    case RecordKind::kFill:
+      return has_range &&
+             (header.payload_size == 0 ||
+              (header.payload_size == geometry.block_size && header.length <= kMaxPatternFill));
+    case RecordKind::kState:
+      return has_no_range && header.payload_size <= SharedState::kMaxSize;
   }
-  return header.kind == RecordKind::kWrite && header.length == header.payload_size &&
-         header.length > 0 && header.length <= geometry.MaxTransfer() &&
-         header.length % geometry.block_size == 0 &&
-         header.offset.value % geometry.block_size == 0 && header.offset.value < geometry.size &&
-         header.length <= geometry.size - header.offset.value;
+  return false;
 }
 
 }  // namespace
@@ -39,8 +50,14 @@ uint32_t RecordChecksum(const RecordHeader& header, uint32_t payload_crc) {
 }
 
 bool IsExpected(const RecordHeader& header, Cursor cursor, const Superblock& superblock) {
-  return header.position == cursor.position && header.sequence == cursor.sequence &&
-         IsOfThisLog(header, superblock) && FitsTheLog(header, superblock) &&
+  return header.sequence == cursor.sequence &&
+         IsPlausible(header, cursor.position, superblock.tail.position, superblock);
+}
+
+bool IsPlausible(const RecordHeader& header, Position position, Position tail,
+                 const Superblock& superblock) {
+  return header.position == position && IsOfThisLog(header, superblock) &&
+         FitsTheLog(header, tail, superblock.geometry.log_size) &&
          FitsThePool(header, superblock.geometry);
 }
 

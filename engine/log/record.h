@@ -10,7 +10,9 @@ namespace brmr {
 
 enum class RecordKind : uint32_t {
   kWrite = 1,
-  kPad = 2,  // Changes nothing. Fills the log up to a sector's end, or the ring's.
+  kPad = 2,    // Changes nothing. Fills the log up to a sector's end, or the ring's.
+  kFill = 3,   // Repeats its payload, which is one block. With none, zeroes its range and frees it.
+  kState = 4,  // Its payload is the shared state. It has no range.
 };
 
 // A record is this header, its payload, and then bytes that mean nothing, up to `size`.
@@ -38,5 +40,8 @@ static_assert(sizeof(RecordHeader) == kCacheLine);
 // safe to use, but only the checksum says that the record is whole.
 [[nodiscard]] bool IsExpected(const RecordHeader& header, Cursor cursor,
                               const Superblock& superblock);
+// The same for a reader that knows the log's tail, but not the record's sequence.
+[[nodiscard]] bool IsPlausible(const RecordHeader& header, Position position, Position tail,
+                               const Superblock& superblock);
 
 }  // namespace brmr

@@ -13,7 +13,7 @@ void Replica::SendWarm(const RecordHeader& record, ConstBytes payload) {
 
 void Replica::Send(Position journaled, Position head) {
   Collect();
-  sent_ = std::max(sent_, journaled);
+  if (sent_ < journaled) whole_from_ = sent_ = journaled;
   if (unconfirmed_.full() || (sent_ == head && proof_wanted_ <= requests_)) return;
   while (sent_ < head) {  // Twice at most: the range is no longer than the ring.
     const Position end = std::min(head, ring_.LapEnd(sent_));
@@ -21,6 +21,13 @@ void Replica::Send(Position journaled, Position head) {
     sent_ = end;
   }
   Confirm();
+}
+
+void Replica::Post(const Bulletin& bulletin) {
+  const bool whole =
+      whole_from_ <= bulletin.tail && bulletin.acked <= std::max(placed_, bulletin.tail);
+  const rdma::Notice notice = whole ? bulletin.ToNotice() : rdma::Notice{};
+  if (std::exchange(posted_, notice) != notice) link_.Post(notice);
 }
 
 void Replica::Confirm() {

@@ -16,7 +16,7 @@ uint32_t CopyAndChecksum(std::byte* to, ConstBytes from) {
   // A short payload goes through the cache. The acknowledgement then need not wait for it to reach
   // memory, and whoever sends or journals it next finds it warm.
   if (from.size() <= kSlice) {
-    std::memcpy(to, from.data(), from.size());
+    if (!from.empty()) std::memcpy(to, from.data(), from.size());
     return Crc32c(from);
   }
   uint32_t crc = 0;
@@ -30,15 +30,20 @@ uint32_t CopyAndChecksum(std::byte* to, ConstBytes from) {
 
 }  // namespace
 
-RecordHeader Appender::AppendWrite(ByteOffset offset, ConstBytes payload) {
-  const auto payload_size = static_cast<uint32_t>(payload.size());
-  RecordHeader header{.kind = RecordKind::kWrite,
-                      .offset = offset,
-                      .length = payload_size,
-                      .size = uint32_t{sizeof(header)} + payload_size,
-                      .payload_size = payload_size};
+SharedState Ring::StateOf(const RecordHeader& record) const {
+  // After a loss that the operator accepted, a sequence is used again, but in another epoch.
+  return {StateVersion((record.epoch.value << 48U) + record.sequence.value),
+          std::string(AsText(At(record.payload(), record.payload_size)))};
+}
+
+RecordHeader Appender::Append(const Change& change) {
+  RecordHeader header{.kind = change.kind,
+                      .offset = change.offset,
+                      .length = change.length,
+                      .size = static_cast<uint32_t>(change.size()),
+                      .payload_size = static_cast<uint32_t>(change.payload.size())};
   const Bytes record = ring_.At(head_.position, header.size);
-  Finish(header, CopyAndChecksum(record.data() + sizeof(header), payload));
+  Finish(header, CopyAndChecksum(record.data() + sizeof(header), change.payload));
   return header;
 }
 

@@ -24,9 +24,23 @@ class Ring {
   [[nodiscard]] RecordHeader HeaderAt(Position position) const {
     return Load<RecordHeader>(At(position, sizeof(RecordHeader)));
   }
+  // Of a record of RecordKind::kState.
+  [[nodiscard]] SharedState StateOf(const RecordHeader& record) const;
 
  private:
   Bytes memory_;
+};
+
+// A record before it has its place.
+struct Change {
+  RecordKind kind = RecordKind::kWrite;
+  ByteOffset offset;
+  uint64_t length = 0;
+  ConstBytes payload;
+
+  [[nodiscard]] uint64_t size() const {
+    return sizeof(RecordHeader) + AlignUp(payload.size(), kCacheLine);
+  }
 };
 
 // Adds one epoch's records to a ring. The caller sees to it that they have room, and calls
@@ -39,7 +53,7 @@ class Appender {
   [[nodiscard]] Cursor head() const { return head_; }
 
   // The payload is copied: the caller may reuse it on return. It must fit in this lap.
-  RecordHeader AppendWrite(ByteOffset offset, ConstBytes payload);
+  RecordHeader Append(const Change& change);
 
   // Both do nothing if the head is there already.
   void PadTo(Position end);

@@ -3,25 +3,42 @@
 #include "engine/pool/forwarder.h"
 
 namespace brmr {
+namespace {
+
+pair::Reply::Outcome Encode(Outcome outcome) {
+  switch (outcome) {
+    case Outcome::kDone:
+      return pair::Reply::DONE;
+    case Outcome::kReadError:
+      return pair::Reply::READ_ERROR;
+    case Outcome::kStale:
+      return pair::Reply::STALE;
+    case Outcome::kMiscompare:
+      return pair::Reply::MISCOMPARE;
+    case Outcome::kRetry:
+      break;
+  }
+  return pair::Reply::RETRY;
+}
+
+}  // namespace
 
 void ForwardServer::OnForward(pair::Forward& forward, Log* log) {
-  if (!IsValid(forward)) return session_.Drop("it forwarded a command outside the pool's limits");
-  if (log == nullptr) return Reply(forward.id(), pair::Reply::NOT_TAKEN);
-  // Only what an earlier session left behind can make this much.
-  if (running_.size() >= kMaxForwardedCommands ||
-      running_bytes_ + forward.length() > kMaxForwardedBytes) {
-    return Reply(forward.id(), pair::Reply::RETRY);
-  }
   Forwarded& command = running_.emplace_front();
   command.server = this;
+  command.log = log;
   command.self = running_.begin();
-  command.id = forward.id();
-  command.buffer = std::move(*forward.mutable_data());
-  command.buffer.resize(forward.length());
-  command.kind = forward.write() ? Command::Kind::kWrite : Command::Kind::kRead;
-  command.offset = ByteOffset(forward.offset());
-  command.data = std::as_writable_bytes(std::span(command.buffer));
-  running_bytes_ += forward.length();
+  if (!Decode(forward, command)) {
+    running_.pop_front();
+    return session_.Drop("it forwarded a command outside the pool's limits");
+  }
+  if (log == nullptr) return TurnAway(command, pair::Reply::NOT_TAKEN);
+  // Only what an earlier session left behind can make this much.
+  if (running_.size() > kMaxForwardedCommands ||
+      running_bytes_ + command.data.size() > kMaxForwardedBytes) {
+    return TurnAway(command, pair::Reply::RETRY);
+  }
+  running_bytes_ += command.data.size();
   log->Submit(command);
 }
 
@@ -29,33 +46,46 @@ void ForwardServer::OnSessionLost() {
   for (Forwarded& command : running_) command.orphaned = true;
 }
 
-bool ForwardServer::IsValid(const pair::Forward& forward) const {
-  const uint64_t offset = forward.offset();
-  const uint64_t length = forward.length();
-  return length > 0 && length <= geometry_.MaxTransfer() && length % geometry_.block_size == 0 &&
-         offset % geometry_.block_size == 0 && offset < kMaxPoolSize &&
-         forward.data().size() == (forward.write() ? length : 0);
+bool ForwardServer::Decode(pair::Forward& forward, Forwarded& command) const {
+  if (!pair::Forward::Kind_IsValid(forward.kind())) return false;
+  command.id = forward.id();
+  command.kind = static_cast<Command::Kind>(forward.kind());
+  command.offset = ByteOffset(forward.offset());
+  command.length = forward.length();
+  if (forward.has_guard()) command.guard = StateVersion(forward.guard());
+  command.buffer = std::move(*forward.mutable_data());
+  if (command.kind == Command::Kind::kRead && command.length <= geometry_.MaxTransfer()) {
+    command.buffer.resize(command.length);
+  }
+  command.data = std::as_writable_bytes(std::span(command.buffer));
+  return command.extent() == command.length && IsWellFormed(command, geometry_);
 }
 
 void ForwardServer::Finish(Forwarded& command, Outcome outcome) {
   running_bytes_ -= command.data.size();
-  if (!command.orphaned && outcome == Outcome::kDone) {
-    const bool read = command.kind == Command::Kind::kRead;
-    Reply(command.id, pair::Reply::DONE, read ? std::move(command.buffer) : std::string());
-  } else if (!command.orphaned) {
-    Reply(command.id,
-          outcome == Outcome::kReadError ? pair::Reply::READ_ERROR : pair::Reply::RETRY);
+  pair::Message message;
+  pair::Reply& reply = *message.mutable_reply();
+  reply.set_id(command.id);
+  reply.set_outcome(Encode(outcome));
+  reply.set_answer_bytes(command.answer.bytes);
+  reply.set_answer_in_use(command.answer.in_use);
+  if (outcome == Outcome::kDone && command.kind == Command::Kind::kRead) {
+    reply.set_data(std::move(command.buffer));
   }
+  if (outcome == Outcome::kStale || command.kind == Command::Kind::kSetState) {
+    reply.set_state_version(command.log->state().version.value);
+    reply.set_state(command.log->state().bytes);
+  }
+  if (!command.orphaned) session_.Send(message);
   running_.erase(command.self);
 }
 
-void ForwardServer::Reply(uint64_t id, pair::Reply::Outcome outcome, std::string data) {
+void ForwardServer::TurnAway(Forwarded& command, pair::Reply::Outcome outcome) {
   pair::Message message;
-  pair::Reply& reply = *message.mutable_reply();
-  reply.set_id(id);
-  reply.set_outcome(outcome);
-  reply.set_data(std::move(data));
+  message.mutable_reply()->set_id(command.id);
+  message.mutable_reply()->set_outcome(outcome);
   session_.Send(message);
+  running_.erase(command.self);
 }
 
 }  // namespace brmr

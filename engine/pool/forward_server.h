@@ -25,15 +25,17 @@ class ForwardServer : Pinned {
     void Complete(Outcome outcome) override { server->Finish(*this, outcome); }
 
     ForwardServer* server = nullptr;
+    const Log* log = nullptr;
     std::list<Forwarded>::iterator self;
     uint64_t id = 0;
     std::string buffer;
     bool orphaned = false;
   };
 
-  [[nodiscard]] bool IsValid(const pair::Forward& forward) const;
+  // False if it is no command that the pool takes.
+  [[nodiscard]] bool Decode(pair::Forward& forward, Forwarded& command) const;
   void Finish(Forwarded& command, Outcome outcome);
-  void Reply(uint64_t id, pair::Reply::Outcome outcome, std::string data = {});
+  void TurnAway(Forwarded& command, pair::Reply::Outcome outcome);
 
   Session& session_;
   Geometry geometry_;

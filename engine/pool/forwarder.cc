@@ -1,6 +1,26 @@
 #include "engine/pool/forwarder.h"
 
 namespace brmr {
+namespace {
+
+static_assert(pair::Forward::Kind_MAX == static_cast<int>(Command::Kind::kSetState));
+
+Outcome Decode(pair::Reply::Outcome outcome) {
+  switch (outcome) {
+    case pair::Reply::DONE:
+      return Outcome::kDone;
+    case pair::Reply::READ_ERROR:
+      return Outcome::kReadError;
+    case pair::Reply::STALE:
+      return Outcome::kStale;
+    case pair::Reply::MISCOMPARE:
+      return Outcome::kMiscompare;
+    default:
+      return Outcome::kRetry;
+  }
+}
+
+}  // namespace
 
 Forwarder::Forwarder(Clock& clock, Session& session, Timeouts timeouts,
                      std::function<void(Command&)> on_returned, std::function<void()> on_room)
@@ -19,10 +39,11 @@ void Forwarder::Send(Command& command) {
   pair::Message message;
   pair::Forward& forward = *message.mutable_forward();
   forward.set_id(next_id_++);
-  forward.set_write(command.kind == Command::Kind::kWrite);
+  forward.set_kind(static_cast<pair::Forward::Kind>(command.kind));
   forward.set_offset(command.offset.value);
-  forward.set_length(command.data.size());
-  if (forward.write()) forward.set_data(command.data.data(), command.data.size());
+  forward.set_length(command.extent());
+  if (command.guard) forward.set_guard(command.guard->value);
+  if (command.changes()) forward.mutable_data()->assign(AsText(command.data));
   sent_[forward.id()] = {&command, command.data.size()};
   sent_bytes_ += command.data.size();
   session_.Send(message);
@@ -43,8 +64,8 @@ void Forwarder::OnReply(const pair::Reply& reply) {
   if (command != nullptr && reply.outcome() == pair::Reply::NOT_TAKEN) {
     on_returned_(*command);
   } else if (command != nullptr) {
-    const bool unreadable = reply.outcome() == pair::Reply::READ_ERROR;
-    command->Complete(done ? Outcome::kDone : (unreadable ? Outcome::kReadError : Outcome::kRetry));
+    command->answer = {reply.answer_bytes(), reply.answer_in_use()};
+    command->Complete(Decode(reply.outcome()));
   }
   on_room_();
 }
@@ -54,10 +75,10 @@ void Forwarder::OnSessionLost() {
   doubt_timer_.Start(2 * timeouts_.takeover);
   for (const auto& [id, sent] : std::exchange(sent_, {})) {
     if (sent.command == nullptr) continue;
-    if (sent.command->kind == Command::Kind::kRead) {
-      on_returned_(*sent.command);
-    } else {
+    if (sent.command->changes()) {
       in_doubt_.Push(*sent.command);
+    } else {
+      on_returned_(*sent.command);
     }
   }
 }

@@ -70,6 +70,7 @@ struct HeadStatus {
   std::string reason;
   LogStatus log;                 // On the master, since it became one.
   MasterCounts counts;           // Over the head's whole life.
+  uint64_t served_as_peer = 0;   // Reads and checks that were not forwarded.
   uint64_t recovered_bytes = 0;  // Of the log, while it is kRecovering.
 };
 

@@ -10,6 +10,7 @@ HeadStatus SharedHead::Status() const {
                     .blocked = !WhyBlocked().empty(),
                     .reason = Reason(),
                     .counts = Counts(),
+                    .served_as_peer = router_.served_as_peer(),
                     .recovered_bytes = tenure_ ? tenure_->recovered_bytes() : 0};
   if (log() != nullptr) {
     status.master = self_;

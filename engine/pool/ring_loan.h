@@ -31,6 +31,14 @@ class RingLoan {
     return window_ == nullptr;
   }
 
+  // The invitation that the window answers. Zero if there is none.
+  [[nodiscard]] uint64_t answered() const { return answered_; }
+
+  // As Window::Peek.
+  [[nodiscard]] std::optional<rdma::Notice> Peek(rdma::Window::OnNotice late) {
+    return answered_ == 0 ? rdma::Notice{} : window_->Peek(std::move(late));
+  }
+
   void Describe(pair::State& state) const {
     if (answered_ == 0) return;
     state.set_ticket(window_->Ticket());

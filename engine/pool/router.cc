@@ -2,16 +2,23 @@
 
 namespace brmr {
 
-Router::Router(Clock& clock, Session& session, const Geometry& geometry, Timeouts timeouts)
-    : clock_(clock),
+Router::Router(const HeadParts& parts, Timeouts timeouts, const Superblock& known, Session& session,
+               RingLoan& loan, Signal& changed)
+    : clock_(parts.clock),
       session_(session),
       timeouts_(timeouts),
+      state_(known.state),
       forwarder_(
-          clock, session, timeouts, [this](Command& command) { waiting_.Push(command); },
+          clock_, session, timeouts, [this](Command& command) { waiting_.Push(command); },
           [this] { Dispatch(); }),
-      server_(session, geometry) {}
+      server_(session, known.geometry),
+      peer_reader_(parts, timeouts, known, loan, changed, [this](Command& command) {
+        waiting_.Push(command);
+        Dispatch();
+      }) {}
 
 void Router::Steer(Log* log, bool worth_waiting) {
+  if (log == nullptr && log_ != nullptr) state_ = log_->state();
   log_ = log;
   forwarding_ = OtherServes();
   if (log_ != nullptr || OtherServes()) {
@@ -27,13 +34,22 @@ void Router::Steer(Log* log, bool worth_waiting) {
 
 void Router::Submit(Command& command) {
   if (log_ != nullptr && waiting_.empty()) return log_->Submit(command);
+  if (peer_reader_.Take(command)) return;
   waiting_.Push(command);
   Dispatch();
 }
 
 void Router::CancelAll() {
+  peer_reader_.HandAllBack();
   forwarder_.CancelAll();
   waiting_.CompleteAll(Outcome::kRetry);
+}
+
+void Router::OnReply(const pair::Reply& reply) {
+  if (reply.has_state_version() && StateVersion(reply.state_version()) != state_.version) {
+    state_ = {StateVersion(reply.state_version()), reply.state()};
+  }
+  forwarder_.OnReply(reply);
 }
 
 void Router::OnSessionLost() {

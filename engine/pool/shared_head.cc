@@ -35,7 +35,7 @@ SharedHead::SharedHead(HeadParts parts, const Superblock& superblock, NodeId sel
                     },
                 .on_forward = [this](pair::Forward& forward) { router_.OnForward(forward); },
                 .on_reply = [this](const pair::Reply& reply) { router_.OnReply(reply); }}),
-      router_(parts_.clock, session_, superblock.geometry, timeouts),
+      router_(parts_, timeouts, known_, session_, loan_, changed_),
       next_claim_at_(parts_.clock.Now()),
       report_timer_(
           parts_.clock, parts_.on_change ? parts_.on_change : [] {}),
@@ -49,6 +49,11 @@ SharedHead::SharedHead(HeadParts parts, const Superblock& superblock, NodeId sel
 void SharedHead::CancelAll() {
   router_.CancelAll();
   if (log() != nullptr) log()->CancelAll();
+}
+
+// A master that has paused still ends the commands that are in its log.
+const SharedState& SharedHead::state() const {
+  return log() != nullptr ? log()->state() : router_.state();
 }
 
 void SharedHead::Accept(std::unique_ptr<rdma::Channel> channel) {
@@ -220,6 +225,7 @@ void SharedHead::Tend() {
   session_.Publish(OwnState());
   const bool worth_waiting = role_ != Role::kStopped && WhyBlocked().empty() && !BeatsOutOfReach();
   router_.Steer(paused_ ? nullptr : log(), worth_waiting);
+  router_.peer_reader().Steer(role_ == Role::kPeer && !DiskLost());
   ReportChange();
 }
 

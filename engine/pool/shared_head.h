@@ -23,7 +23,7 @@ class SharedHead final : public Head {
 
   void Submit(Command& command) override { router_.Submit(command); }
   void CancelAll() override;
-  [[nodiscard]] const SharedState& state() const override { return known_.state; }
+  [[nodiscard]] const SharedState& state() const override;
   [[nodiscard]] PathState path_state() const override;
   [[nodiscard]] PathState other_path_state() const override;
 

@@ -3,16 +3,11 @@
 #include <algorithm>
 
 namespace brmr {
-namespace {
-
-std::byte BitOf(uint64_t chunk) { return std::byte{1} << (chunk % 8); }
-
-}  // namespace
 
 ChunkMap::ChunkMap(DiskGate& gate, const Superblock& superblock)
     : geometry_(superblock.geometry),
       store_(superblock.store_uuid),
-      pages_(geometry_.map_size),
+      bits_(geometry_),
       zeros_(geometry_.chunk_size),
       extension_(gate) {
   for (size_t i = 0; i < kWritesInFlight; ++i) ios_.emplace_back(gate);
@@ -20,10 +15,10 @@ ChunkMap::ChunkMap(DiskGate& gate, const Superblock& superblock)
 
 Task<Result<>> ChunkMap::Load() {
   const AlignedBuffer second_copy(MapPages(geometry_) * kSector);
-  co_await ReadCopy(0, pages_.bytes().first(second_copy.bytes().size()));
+  co_await ReadCopy(0, bits_.Pages(0, MapPages(geometry_)));
   co_await ReadCopy(1, second_copy.bytes());
   for (uint64_t number = 0; number < MapPages(geometry_); ++number) {
-    const Bytes first = Page(number);
+    const Bytes first = bits_.Pages(number);
     const ConstBytes second = second_copy.bytes().subspan(number * kSector, kSector);
     // The first copy is written first, so it is never the older of two whole ones.
     const bool first_is_whole = IsWholeMapPage(first, number, store_);
@@ -61,9 +56,9 @@ Task<> ChunkMap::Extend(Geometry grown) {
                                      zeros_.bytes().first(chunk_end - geometry_.size));
   }
   const uint64_t first = MapPages(geometry_);
-  const Bytes added = pages_.bytes().subspan(first * kSector, (MapPages(grown) - first) * kSector);
+  const Bytes added = bits_.Pages(first, MapPages(grown) - first);
   for (uint64_t number = first; number < MapPages(grown); ++number) {
-    SealMapPage(Page(number), number, store_);
+    SealMapPage(bits_.Pages(number), number, store_);
   }
   for (uint64_t copy = 0; copy < kMapCopies && !added.empty(); ++copy) {
     co_await extension_.WriteDurably(MapPageOffset(geometry_, copy, first), added);
@@ -71,12 +66,8 @@ Task<> ChunkMap::Extend(Geometry grown) {
   geometry_ = grown;
 }
 
-bool ChunkMap::Written(uint64_t chunk) const {
-  return (ByteOf(chunk) & BitOf(chunk)) != std::byte{0};
-}
-
-void ChunkMap::MarkWritten(uint64_t chunk) {
-  ByteOf(chunk) |= BitOf(chunk);
+void ChunkMap::Mark(uint64_t chunk, bool written) {
+  bits_.Set(chunk, written);
   const uint64_t page = chunk / kChunksPerPage;
   if (std::find(dirty_pages_.rbegin(), dirty_pages_.rend(), page) == dirty_pages_.rend()) {
     dirty_pages_.push_back(page);
@@ -84,24 +75,18 @@ void ChunkMap::MarkWritten(uint64_t chunk) {
 }
 
 Task<> ChunkMap::Save() {
-  for (const uint64_t number : dirty_pages_) SealMapPage(Page(number), number, store_);
+  for (const uint64_t number : dirty_pages_) SealMapPage(bits_.Pages(number), number, store_);
   for (uint64_t copy = 0; copy < kMapCopies; ++copy) {
     for (size_t i = 0; i < dirty_pages_.size(); ++i) {
       Io& io = ios_[i % ios_.size()];
       co_await io.End();
-      io.WriteDurably(MapPageOffset(geometry_, copy, dirty_pages_[i]), Page(dirty_pages_[i]));
+      io.WriteDurably(MapPageOffset(geometry_, copy, dirty_pages_[i]),
+                      bits_.Pages(dirty_pages_[i]));
     }
     for (Io& io : ios_) co_await io.End();
   }
+  if (!dirty_pages_.empty()) ++saves_;
   dirty_pages_.clear();
-}
-
-Bytes ChunkMap::Page(uint64_t number) const {
-  return pages_.bytes().subspan(number * kSector, kSector);
-}
-
-std::byte& ChunkMap::ByteOf(uint64_t chunk) const {
-  return Page(chunk / kChunksPerPage)[kMapPageHeader + chunk % kChunksPerPage / 8];
 }
 
 }  // namespace brmr

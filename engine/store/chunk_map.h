@@ -4,13 +4,14 @@
 #include <vector>
 
 #include "base/aligned_buffer.h"
+#include "engine/store/chunk_bits.h"
 #include "engine/store/disk_gate.h"
-#include "engine/store/map_page.h"
 #include "engine/store/superblock.h"
 
 namespace brmr {
 
-// Which chunks of the pool were ever written. The others read as zeros, whatever the disk holds.
+// Which chunks of the pool are written, and not freed since. The others read as zeros, whatever the
+// disk holds.
 class ChunkMap : Pinned {
  public:
   ChunkMap(DiskGate& gate, const Superblock& superblock);
@@ -23,25 +24,29 @@ class ChunkMap : Pinned {
   // count as written, gets zeros past the old end. Marks and saves may go on meanwhile.
   Task<> Extend(Geometry grown);
 
-  [[nodiscard]] bool Written(uint64_t chunk) const;
+  [[nodiscard]] const ChunkBits& bits() const { return bits_; }
 
   // The chunk's whole contents must be durable already.
-  void MarkWritten(uint64_t chunk);
+  void MarkWritten(uint64_t chunk) { Mark(chunk, true); }
+  // The journal must say that the chunk is all zeros.
+  void MarkFree(uint64_t chunk) { Mark(chunk, false); }
 
   // Makes all marks durable, in one copy and then in the other.
   Task<> Save();
+  // How many saves have changed the store.
+  [[nodiscard]] uint64_t saves() const { return saves_; }
 
  private:
   static constexpr size_t kWritesInFlight = 8;
 
-  [[nodiscard]] Bytes Page(uint64_t number) const;
-  [[nodiscard]] std::byte& ByteOf(uint64_t chunk) const;
+  void Mark(uint64_t chunk, bool written);
   Task<> ReadCopy(uint64_t copy, Bytes into);
 
   Geometry geometry_;
   Uuid store_;
-  AlignedBuffer pages_;  // With room for all that the pool can grow to.
+  ChunkBits bits_;
   std::vector<uint64_t> dirty_pages_;
+  uint64_t saves_ = 0;
   std::deque<Io> ios_;
   AlignedBuffer zeros_;
   Io extension_;

@@ -43,6 +43,7 @@ bool DiskGate::OnFinish(Io& io, int error) {
     changed_.Notify();
     return false;
   }
+  if (io.kind == DiskOp::Kind::kDiscard) return true;
   NoteHealth(io, error);
   // A failed flush may have lost the writes before it, so repeating it alone would prove nothing.
   if (error == 0 || io.kind == DiskOp::Kind::kFlush) return true;
@@ -88,6 +89,8 @@ Io::Ending Io::Gather(StoreOffset at, std::span<const ConstBytes> pieces) {
 }
 
 Io::Ending Io::Zero(StoreOffset at, uint64_t bytes) { return Begin(Kind::kZero, at, bytes); }
+
+Io::Ending Io::Discard(StoreOffset at, uint64_t bytes) { return Begin(Kind::kDiscard, at, bytes); }
 
 Io::Ending Io::Flush() { return Begin(Kind::kFlush, StoreOffset(0), 0); }
 

@@ -52,7 +52,7 @@ class DiskGate : Pinned {
 };
 
 // Runs one disk operation at a time. Its end is awaited, or reported to `on_done`.
-// Writing and zeroing end only in success; reading and flushing can end in an error.
+// Writing and zeroing end only in success; the others can end in an error.
 class Io final : DiskOp, Pinned {
  public:
   struct Ending {
@@ -71,6 +71,7 @@ class Io final : DiskOp, Pinned {
   Ending WriteDurably(StoreOffset at, ConstBytes bytes);
   Ending Gather(StoreOffset at, std::span<const ConstBytes> pieces);
   Ending Zero(StoreOffset at, uint64_t bytes);
+  Ending Discard(StoreOffset at, uint64_t bytes);
   Ending Flush();
 
   // Await it: the errno of the last operation, or 0, once that has ended.

@@ -19,6 +19,10 @@ bool IsBlockSize(uint32_t size) { return size == 512 || size == 4096; }
 
 }  // namespace
 
+uint64_t Geometry::ChunkLength(uint64_t chunk) const {
+  return std::min(chunk_size, size - chunk * chunk_size);
+}
+
 uint64_t Geometry::MaxTransfer() const { return std::min(kMaxTransfer, log_size / 4); }
 
 Result<Geometry> PlanGeometry(uint64_t size, uint32_t block_size, uint64_t log_size) {

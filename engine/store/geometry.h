@@ -37,6 +37,8 @@ struct Geometry {
 
   // The least size of a disk that holds it.
   [[nodiscard]] uint64_t StoreSize() const { return data_offset.value + size; }
+  // Only the last chunk may be short.
+  [[nodiscard]] uint64_t ChunkLength(uint64_t chunk) const;
   // The longest read or write. A write is one record, so it lands whole or not at all.
   [[nodiscard]] uint64_t MaxTransfer() const;
 

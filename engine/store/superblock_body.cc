@@ -21,7 +21,8 @@ bool HasRoomToGoOn(const Superblock& superblock) {
   return std::max({superblock.generation, superblock.epoch.value, superblock.journaled.value,
                    superblock.tail.sequence.value}) < kMaxCount &&
          superblock.nodes.size() <= kMaxLegs && superblock.witnesses.size() <= kMaxLegs &&
-         is_short(superblock.pool_name) && std::ranges::all_of(superblock.nodes, is_short);
+         superblock.state.bytes.size() <= SharedState::kMaxSize && is_short(superblock.pool_name) &&
+         std::ranges::all_of(superblock.nodes, is_short);
 }
 
 bool IsSound(const Superblock& superblock) {
@@ -67,6 +68,8 @@ std::string EncodeSuperblockBody(const Superblock& superblock) {
   body.set_journaled(superblock.journaled.value);
   body.set_tail_position(superblock.tail.position.value);
   body.set_tail_sequence(superblock.tail.sequence.value);
+  body.set_state_version(superblock.state.version.value);
+  body.set_state(superblock.state.bytes);
   for (const RingId ring : superblock.witnesses) body.add_witnesses(ring.value);
   return body.SerializeAsString();
 }
@@ -104,7 +107,8 @@ std::optional<Superblock> DecodeSuperblockBody(std::string_view bytes) {
                         .salt = body.salt(),
                         .epoch_start = Position(body.epoch_start()),
                         .journaled = Position(body.journaled()),
-                        .tail = {Position(body.tail_position()), Sequence(body.tail_sequence())}};
+                        .tail = {Position(body.tail_position()), Sequence(body.tail_sequence())},
+                        .state = {StateVersion(body.state_version()), body.state()}};
   for (const Body::Leg& leg : body.legs()) superblock.nodes.push_back(leg.node());
   for (const uint64_t ring : body.witnesses()) superblock.witnesses.emplace_back(ring);
   if (!IsSound(superblock)) return std::nullopt;

@@ -192,7 +192,7 @@ class History {
     if (start + size > Limit(superblock_)) return;
     PadTo(start);
     const Cursor before = appender_.head();
-    appender_.AppendWrite(ByteOffset(offset), AsBytes(payload));
+    appender_.Append({RecordKind::kWrite, ByteOffset(offset), payload.size(), AsBytes(payload)});
     Note(before);
   }
 

@@ -225,7 +225,7 @@ void FuzzChunkMap(Input& input) {
   if (!loaded) return;
   for (const uint64_t marked : marks[0]) {
     for (const uint64_t chunk : {marked, (marked + 1) % chunks, (marked + 8) % chunks}) {
-      CHECK_EQ(map.Written(chunk), marks[copy_that_counts[chunk / 32640]].contains(chunk));
+      CHECK_EQ(map.bits().Written(chunk), marks[copy_that_counts[chunk / 32640]].contains(chunk));
     }
   }
   const std::string_view both = AsText(disk.bytes());
@@ -235,7 +235,7 @@ void FuzzChunkMap(Input& input) {
   map.MarkWritten(added);
   disk.Run(map.Save());
   ChunkMap reloaded(disk.gate(), superblock);
-  CHECK(disk.Run(reloaded.Load()) && reloaded.Written(added));
+  CHECK(disk.Run(reloaded.Load()) && reloaded.bits().Written(added));
 }
 
 void FuzzRingHeader(Input& input) {

@@ -1,5 +1,5 @@
 add_library(brmr_simulator STATIC cluster.cc history.cc nemesis.cc platter.cc sim_channel.cc
-                                  sim_disk.cc sim_link.cc trial.cc world.cc)
+                                  sim_disk.cc sim_link.cc trial.cc workload.cc world.cc)
 target_link_libraries(brmr_simulator PUBLIC brmr_engine)
 
 add_executable(brmr_sim main.cc)
@@ -13,5 +13,6 @@ endforeach()
 
 find_package(rapidcheck REQUIRED)
 brmr_test(sim_test LABEL sim
-          SOURCES byte_array_test.cc growth_test.cc history_test.cc log_test.cc takeover_test.cc
+          SOURCES byte_array_test.cc commands_test.cc growth_test.cc history_test.cc log_test.cc
+                  peer_read_test.cc takeover_test.cc
           LIBRARIES brmr_simulator rapidcheck)

@@ -72,17 +72,48 @@ class Comparison {
     return {offset, std::move(data)};
   }
 
-  // One head keeps the order in which it is given writes, even while they overlap and wait for
+  // A change of any kind. It is done to the array, and so gives the outcome that it has to have.
+  std::pair<Order, Outcome> DrawChange() {
+    auto [offset, data] = Draw();
+    const uint64_t block = geometry().block_size;
+    Order order{Command::Kind::kWrite, ByteOffset(offset), std::move(data)};
+    const Bytes rest = Bytes(array_).subspan(offset);
+    const uint64_t draw = pool_.Below(8);
+    if (draw < 2) {
+      order.kind = Command::Kind::kFill;
+      order.length = block * (1 + pool_.Below(rest.size() / block));
+      order.data.resize(draw * block);
+      for (size_t at = 0; at < order.length; ++at) {
+        rest[at] = order.data.empty() ? std::byte{0} : order.data[at % block];
+      }
+    } else if (draw == 2) {
+      order.kind = Command::Kind::kOrWrite;
+      std::ranges::transform(order.data, rest, rest.begin(), std::bit_or());
+    } else if (draw == 3) {
+      order.kind = Command::Kind::kCompareAndWrite;
+      order.data.resize(block);
+      order.data.insert(order.data.begin(), rest.data(), rest.data() + block);
+      if (pool_.OneIn(3)) {
+        order.data[pool_.Below(block)] ^= std::byte{1};
+        return {order, Outcome::kMiscompare};
+      }
+      std::ranges::copy(ConstBytes(order.data).last(block), rest.begin());
+    } else {
+      std::ranges::copy(order.data, rest.begin());
+    }
+    return {order, Outcome::kDone};
+  }
+
+  // One head keeps the order in which it is given changes, even while they overlap and wait for
   // room.
   void Write(int count, size_t node) {
-    std::vector<Pool::Pending> writes;
+    std::vector<std::pair<std::shared_ptr<Pool::Ended>, Outcome>> changes;
     for (; count > 0; --count) {
-      auto [offset, data] = Draw();
-      std::memcpy(&array_[offset], data.data(), data.size());
-      writes.push_back(pool_.BeginWrite(node, offset, std::move(data)));
+      auto [order, outcome] = DrawChange();
+      changes.emplace_back(pool_.Begin(node, std::move(order)), outcome);
     }
     RC_ASSERT(pool_.RunUntil([this] { return pool_.commands_in_flight() == 0; }, 10s));
-    for (const Pool::Pending& write : writes) RC_ASSERT(bool{*write == Outcome::kDone});
+    for (const auto& [ended, outcome] : changes) RC_ASSERT(bool{ended->outcome == outcome});
   }
 
   // The master loses power while the record is on its way to the peer and to the journal.

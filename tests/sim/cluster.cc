@@ -41,7 +41,7 @@ struct Cluster::SimCommand final : Command {
     // Freed first: a second completion, or a late touch of the data, is then a use after free.
     const auto self = cluster->commands_.extract(id);
     CHECK(self);
-    ending(outcome, buffer);
+    ending(outcome, *this);
   }
 
   Cluster* cluster = nullptr;
@@ -145,6 +145,7 @@ void Cluster::Kill(size_t node, bool power_lost) {
   std::unique_ptr<Run>& run = nodes_[node].run;
   if (power_lost) ++nodes_[node].path.boots;
   if (!run) return;
+  served_in_past_runs_ += run->head->Status().served_as_peer;
   run->process->Kill();
   run->disk->Abandon(power_lost);
   network.powering_off = power_lost;
@@ -152,7 +153,7 @@ void Cluster::Kill(size_t node, bool power_lost) {
   nodes_[node].unread.clear();
   network.powering_off = false;
   std::erase_if(commands_, [node](const auto& entry) {
-    if (entry.second->node == node) entry.second->ending(std::nullopt, {});
+    if (entry.second->node == node) entry.second->ending(std::nullopt, *entry.second);
     return entry.second->node == node;
   });
 }
@@ -169,17 +170,19 @@ MapOptions Cluster::map_options(Claim claim) const {
   return {.claim = claim, .arbiter = blueprint_.arbiter, .durability = blueprint_.durability};
 }
 
-void Cluster::Submit(size_t node, Command::Kind kind, ByteOffset offset,
-                     std::vector<std::byte> data, Ending ending) {
+void Cluster::Submit(size_t node, Order order, Ending ending) {
   SimCommand& command = *(commands_[next_command_] = std::make_unique<SimCommand>());
   command.cluster = this;
   command.id = next_command_++;
   command.node = node;
-  command.buffer = std::move(data);
+  command.buffer = std::move(order.data);
   command.ending = std::move(ending);
-  command.kind = kind;
-  command.offset = offset;
+  command.kind = order.kind;
+  command.offset = order.offset;
   command.data = command.buffer;
+  command.length = order.length;
+  command.guard = order.guard;
+  CHECK(IsWellFormed(command, geometry_));
   nodes_[node].unread.push_back(&command);
   process(node)->frozen() ? ReadLater(node) : ReadCommands(node);
 }
@@ -225,6 +228,12 @@ bool Cluster::Protected() const {
   return master && head(1 - *master) != nullptr &&
          head(1 - *master)->path_state() == PathState::kNonOptimized &&
          head(0)->Status().peer_current && head(1)->Status().peer_current;
+}
+
+uint64_t Cluster::ServedByPeers() const {
+  uint64_t served = served_in_past_runs_;
+  for (const Node& node : nodes_) served += node.run ? node.run->head->Status().served_as_peer : 0;
+  return served;
 }
 
 std::string Cluster::Describe() const {

@@ -21,11 +21,20 @@ struct Blueprint {
 
 inline constexpr Timeouts kTimeouts{.takeover = 400ms, .disk = 1200ms};
 
+// A command, with its data.
+struct Order {
+  Command::Kind kind = Command::Kind::kRead;
+  ByteOffset offset;
+  std::vector<std::byte> data;
+  uint64_t length = 0;
+  std::optional<StateVersion> guard;
+};
+
 // Two servers that run the real Head on a simulated disk and network.
 class Cluster : Pinned {
  public:
-  // The command's outcome and data. No outcome if its head died first.
-  using Ending = std::function<void(std::optional<Outcome>, ConstBytes data)>;
+  // No outcome if the command's head died first.
+  using Ending = std::function<void(std::optional<Outcome>, const Command&)>;
 
   // Formats the store. No node runs yet.
   Cluster(World& world, const Blueprint& blueprint);
@@ -50,8 +59,7 @@ class Cluster : Pinned {
   [[nodiscard]] MapOptions map_options(Claim claim) const;
 
   // The node must be up.
-  void Submit(size_t node, Command::Kind kind, ByteOffset offset, std::vector<std::byte> data,
-              Ending ending);
+  void Submit(size_t node, Order order, Ending ending);
   [[nodiscard]] size_t commands_in_flight() const { return commands_.size(); }
 
   // A request and its result. An error if it did not end in time.
@@ -60,6 +68,8 @@ class Cluster : Pinned {
   // The running master of the highest epoch.
   [[nodiscard]] std::optional<size_t> Master() const;
   [[nodiscard]] bool Protected() const;
+  // The reads and checks that peers have served, in all their runs.
+  [[nodiscard]] uint64_t ServedByPeers() const;
   [[nodiscard]] std::string Describe() const;
 
   World& world;
@@ -90,6 +100,7 @@ class Cluster : Pinned {
   Geometry geometry_;
   std::map<uint64_t, std::unique_ptr<SimCommand>> commands_;
   uint64_t next_command_ = 0;
+  uint64_t served_in_past_runs_ = 0;
   std::array<Node, 2> nodes_;
 };
 

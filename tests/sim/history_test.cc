@@ -66,13 +66,48 @@ TEST_F(HistoryTest, AcceptsOnlyAPrefixAfterALoss) {
   EXPECT_EQ(history.AcceptLoss(Join(first, zeros)), "");
 }
 
+TEST_F(HistoryTest, TakesZerosOnlyWhereTheyMayBeTheLastWrite) {
+  Write(0, 1, true);
+  history.Acknowledge(history.BeginFill(0, 2, {}));
+  EXPECT_EQ(Read(zeros), "");
+  Write(0, 1, true);
+  EXPECT_THAT(Read(zeros), HasSubstr("came after it"));
+}
+
+TEST_F(HistoryTest, RejectsTwoSwapsOfOneValue) {
+  const Data expected = Write(0, 1, true);
+  std::array<Data, 2> swaps{Data(512), Data(512)};
+  for (Data& swap : swaps) history.BeginSwap(0, expected, swap);
+  EXPECT_EQ(Read(swaps[0]), "");
+  EXPECT_THAT(Read(swaps[1]), HasSubstr("cuts the other's swap"));
+}
+
+TEST_F(HistoryTest, RejectsASwapThatLandsOnALaterWrite) {
+  Data swap(512);
+  history.BeginSwap(0, Write(0, 1, true), swap);
+  Write(0, 1, true);
+  EXPECT_THAT(Read(swap), HasSubstr("cuts the other's swap"));
+}
+
+TEST_F(HistoryTest, RejectsARefusedWriteThatIsRead) {
+  const Data early = Write(0, 1, false);
+  EXPECT_EQ(Read(early), "");
+  EXPECT_THAT(history.Withdraw(1), HasSubstr("was read, and refused"));
+  const Data late = Write(0, 1, false);
+  EXPECT_EQ(history.Withdraw(2), "");
+  EXPECT_NE(Read(late), "");
+}
+
 TEST(TrialTest, ASeedReplaysExactly) {
   std::array<Tally, 2> tallies;
   for (Tally& tally : tallies) {
     for (uint64_t seed = 1; seed <= 20; ++seed) EXPECT_EQ(RunTrial(seed, false, tally), "");
   }
   EXPECT_EQ(tallies[0], tallies[1]);
-  EXPECT_GT(tallies[0].reads_checked, 0);
+  const Tally& tally = tallies[0];
+  EXPECT_THAT((std::array{tally.reads_checked, tally.served_by_peers, tally.fills, tally.swaps,
+                          tally.states_set, tally.guards_refused}),
+              testing::Each(testing::Gt(0)));
 }
 
 }  // namespace

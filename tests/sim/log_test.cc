@@ -173,7 +173,7 @@ TEST(LogTest, CancellingCompletesEveryCommandWhileTheDiskHangs) {
   pool.path(0).stalled = pool.path(1).stalled = pool.network.links_stalled = true;
   for (int i = 0; i < 100; ++i) {
     pool.BeginWrite(0, 65536, Filled(8192, 2));
-    pool.Submit(0, Command::Kind::kRead, ByteOffset(0), Data(512), [](auto, auto) {});
+    pool.Submit(0, {.data = Data(512)}, [](auto, const auto&) {});
   }
   pool.RunFor(100ms);
   EXPECT_EQ(pool.commands_in_flight(), 200);

@@ -37,11 +37,11 @@ int main(int argc, char** argv) {
     fmt::print("seed {0} broke a promise: {1}\nTo replay it: {2} {0}\n", seed, violation, args[0]);
     return 1;
   }
-  fmt::print(
-      "{} seeds kept every promise: {} faults, {} epochs, {} writes acknowledged, {} reads "
-      "checked, "
-      "{} losses accepted\n",
-      *count, tally.faults, tally.epochs, tally.writes_acknowledged, tally.reads_checked,
-      tally.losses_accepted);
+  fmt::print("{} seeds kept every promise: {} faults, {} epochs, {} losses accepted\n", *count,
+             tally.faults, tally.epochs, tally.losses_accepted);
+  fmt::print("{} changes acknowledged: {} fills, {} swaps, {} of the shared state\n",
+             tally.writes_acknowledged, tally.fills, tally.swaps, tally.states_set);
+  fmt::print("{} reads checked, {} commands served by a peer, {} refused by their guards\n",
+             tally.reads_checked, tally.served_by_peers, tally.guards_refused);
   return 0;
 }

@@ -14,6 +14,7 @@ namespace brmr::sim {
 class Platter {
  public:
   static constexpr uint64_t kUnit = 512;
+  static constexpr uint8_t kDiscarded = 0xd1;  // What a discard leaves in each byte.
 
   explicit Platter(World& world) : world_(world) {}
 

@@ -19,29 +19,42 @@ class Pool : public World, public Cluster {
     CHECK(Open()) << Describe();
   }
 
-  // The result is empty until the write completes.
+  struct Ended {
+    std::optional<Outcome> outcome;  // None if it did not end in time.
+    Data data;
+    Command::Answer answer;
+  };
+
+  // The result is empty until the command completes.
+  std::shared_ptr<Ended> Begin(size_t node, Order order) {
+    auto ended = std::make_shared<Ended>();
+    Submit(node, std::move(order), [ended](std::optional<Outcome> outcome, const Command& command) {
+      *ended = {outcome, Data(command.data.begin(), command.data.end()), command.answer};
+    });
+    return ended;
+  }
+
+  Ended Run(size_t node, Order order, Duration patience = 10s) {
+    const std::shared_ptr<Ended> ended = Begin(node, std::move(order));
+    RunUntil([&] { return ended->outcome.has_value(); }, patience);
+    return *ended;
+  }
+
   Pending BeginWrite(size_t node, uint64_t offset, Data data) {
-    auto pending = std::make_shared<std::optional<Outcome>>();
-    Submit(node, Command::Kind::kWrite, ByteOffset(offset), std::move(data),
-           [pending](std::optional<Outcome> outcome, ConstBytes) { *pending = outcome; });
-    return pending;
+    const auto ended = Begin(node, {Command::Kind::kWrite, ByteOffset(offset), std::move(data)});
+    return {ended, &ended->outcome};
   }
 
   // Whether it is acknowledged within the time.
   bool Write(size_t node, uint64_t offset, Data data, Duration patience = 10s) {
-    const Pending pending = BeginWrite(node, offset, std::move(data));
-    return RunUntil([&] { return pending->has_value(); }, patience) && *pending == Outcome::kDone;
+    return Run(node, {Command::Kind::kWrite, ByteOffset(offset), std::move(data)}, patience)
+               .outcome == Outcome::kDone;
   }
 
   // Empty if the read fails.
   Data Read(size_t node, uint64_t offset, uint64_t length) {
-    const auto read = std::make_shared<std::optional<Data>>();
-    Submit(node, Command::Kind::kRead, ByteOffset(offset), Data(length),
-           [read](std::optional<Outcome> outcome, ConstBytes data) {
-             *read = outcome == Outcome::kDone ? Data(data.begin(), data.end()) : Data();
-           });
-    RunUntil([&] { return read->has_value(); }, 10s);
-    return read->value_or(Data());
+    const Ended read = Run(node, {Command::Kind::kRead, ByteOffset(offset), Data(length)});
+    return read.outcome == Outcome::kDone ? read.data : Data();
   }
 
   // Starts whichever node is down, and waits for full protection.

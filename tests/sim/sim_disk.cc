@@ -19,7 +19,8 @@ struct SimDisk::Flight : std::enable_shared_from_this<Flight>, brmr::Pinned {
         boot(path.boots) {}
 
   [[nodiscard]] bool writes() const {
-    return kind == DiskOp::Kind::kWrite || kind == DiskOp::Kind::kZero;
+    return kind == DiskOp::Kind::kWrite || kind == DiskOp::Kind::kZero ||
+           kind == DiskOp::Kind::kDiscard;
   }
   [[nodiscard]] bool fenced() const {
     return shelf.arbiter == ArbiterKind::kReservation && shelf.hold &&
@@ -32,7 +33,7 @@ struct SimDisk::Flight : std::enable_shared_from_this<Flight>, brmr::Pinned {
     for (const ConstBytes piece : kind == DiskOp::Kind::kWrite ? op->from : decltype(op->from)()) {
       bytes.insert(bytes.end(), piece.begin(), piece.end());
     }
-    bytes.resize(op->length);
+    bytes.resize(op->length, std::byte(kind == DiskOp::Kind::kDiscard ? Platter::kDiscarded : 0));
   }
 
   void Travel(Duration delay) {

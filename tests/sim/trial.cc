@@ -1,7 +1,6 @@
 #include "tests/sim/trial.h"
 
-#include "tests/sim/history.h"
-#include "tests/sim/nemesis.h"
+#include "tests/sim/workload.h"
 
 namespace brmr::sim {
 namespace {
@@ -32,7 +31,7 @@ class Trial {
         nemesis_(cluster_),
         block_size_(cluster_.geometry().block_size),
         largest_(cluster_.geometry().size + kMostGrowth),
-        history_(largest_ / block_size_, block_size_) {
+        workload_(cluster_, nemesis_, largest_, tally) {
     cluster_.network.instant_links = world.OneIn(4);
     cluster_.network.slowest = world.Between(10us, 4ms);
     cluster_.shelf.slowest = world.Between(100us, 8ms);
@@ -48,6 +47,7 @@ class Trial {
     if (const auto found = cluster_.shelf.platter.ReadSuperblock()) {
       tally_.epochs += found->superblock.epoch.value;
     }
+    tally_.served_by_peers += cluster_.ServedByPeers();
   }
 
  private:
@@ -101,49 +101,12 @@ class Trial {
   void Load(uint64_t commands, Duration least_gap, Duration most_gap) {
     for (; commands > 0; --commands) {
       // A frozen head takes commands too, and finds them when it wakes.
-      const size_t node = world_.OneIn(3) ? world_.Below(2) : cluster_.Master().value_or(0);
+      const size_t node = world_.OneIn(2) ? world_.Below(2) : cluster_.Master().value_or(0);
       if (cluster_.head(node) != nullptr && cluster_.commands_in_flight() < kMaxCommandsInFlight) {
-        const uint64_t most = cluster_.geometry().MaxTransfer() / block_size_;
-        const uint64_t blocks = SizeAt(node) / block_size_;
-        const uint64_t first = world_.Below(world_.OneIn(2) ? 4 : blocks);
-        const uint64_t count =
-            std::min(blocks - first, 1 + world_.Below(world_.OneIn(8) ? most : 2));
-        world_.OneIn(3) ? Read(node, first, count) : Write(node, first, count);
+        workload_.SubmitOne(node);
       }
       world_.RunFor(world_.Between(least_gap, most_gap));
     }
-  }
-
-  void Write(size_t node, uint64_t first, uint64_t count) {
-    std::vector<std::byte> data(count * block_size_);
-    const History::WriteId write = history_.BeginWrite(first, data);
-    world_.Trace("write {} to node {}: blocks {} to {}", write, node, first, first + count - 1);
-    cluster_.Submit(
-        node, Command::Kind::kWrite, ByteOffset(first * block_size_), std::move(data),
-        [this, write, began = world_.now()](std::optional<Outcome> outcome, ConstBytes) {
-          world_.Trace("write {} {}", write,
-                       outcome == Outcome::kDone ? "is acknowledged" : "fails");
-          if (outcome == Outcome::kDone) {
-            history_.Acknowledge(write);
-            ++tally_.writes_acknowledged;
-          } else if (outcome && !nemesis_.cancelling() &&
-                     world_.now() - began < kTimeouts.takeover) {
-            // A forwarded write that is cancelled or times out may still be on its way.
-            history_.GiveUp(write);
-          }
-        });
-  }
-
-  void Read(size_t node, uint64_t first, uint64_t count) {
-    cluster_.Submit(node, Command::Kind::kRead, ByteOffset(first * block_size_),
-                    std::vector<std::byte>(count * block_size_),
-                    [this, node, first, began = history_.BeginRead()](
-                        std::optional<Outcome> outcome, ConstBytes data) {
-                      if (outcome != Outcome::kDone) return;
-                      world_.Trace("read of block {} on node {} ends", first, node);
-                      ++tally_.reads_checked;
-                      Judge(history_.EndRead(began, first, data));
-                    });
   }
 
   // Once the faults stop, the pool must come back by itself, unless it has said what it needs.
@@ -163,34 +126,7 @@ class Trial {
       lost = ActAsOperator() || lost;
     }
 
-    std::vector<std::byte> pool;
-    const History::Moment began = history_.BeginRead();
-    const uint64_t size = cluster_.shelf.platter.ReadSuperblock()->superblock.geometry.size;
-    while (pool.size() < size) {
-      if (world_.now() > deadline)
-        return world_.Violate("the pool cannot be read " + cluster_.Describe());
-      if (!world_.violation().empty()) return;
-      ReadOn(pool, size);
-    }
-    pool.resize(largest_);  // A write that was acknowledged past the end would be missed here.
-    Judge(lost ? history_.AcceptLoss(pool) : history_.EndRead(began, 0, pool));
-  }
-
-  void ReadOn(std::vector<std::byte>& pool, uint64_t size) {
-    const size_t node = world_.Below(2);
-    cluster_.Start(node);
-    if (cluster_.head(node) == nullptr) return world_.RunFor(kTimeouts.beat());
-    const uint64_t length = std::min(cluster_.geometry().MaxTransfer(), size - pool.size());
-    cluster_.Submit(node, Command::Kind::kRead, ByteOffset(pool.size()),
-                    std::vector<std::byte>(length),
-                    [&pool](std::optional<Outcome> outcome, ConstBytes data) {
-                      if (outcome == Outcome::kDone)
-                        pool.insert(pool.end(), data.begin(), data.end());
-                    });
-    world_.RunFor(100us);
-    if (!world_.RunUntil([this] { return cluster_.commands_in_flight() == 0; }, kTimeToHeal)) {
-      world_.Violate("a read never ends " + cluster_.Describe());
-    }
+    workload_.Audit(lost, deadline);
   }
 
   // Does what the heads ask for, and nothing else. Returns whether that was to accept a loss.
@@ -219,17 +155,13 @@ class Trial {
     return lost && mapped;
   }
 
-  void Judge(const std::string& verdict) {
-    if (!verdict.empty()) world_.Violate(verdict);
-  }
-
   World& world_;
   Tally& tally_;
   Cluster cluster_;
   Nemesis nemesis_;
   uint32_t block_size_;
   uint64_t largest_;
-  History history_;
+  Workload workload_;
 };
 
 }  // namespace

@@ -10,6 +10,11 @@ struct Tally {
   uint64_t faults = 0;
   uint64_t writes_acknowledged = 0;
   uint64_t reads_checked = 0;
+  uint64_t served_by_peers = 0;  // Reads and checks.
+  uint64_t fills = 0;            // These three were acknowledged, and count as writes too.
+  uint64_t swaps = 0;
+  uint64_t states_set = 0;
+  uint64_t guards_refused = 0;
   uint64_t epochs = 0;
   uint64_t losses_accepted = 0;
 
