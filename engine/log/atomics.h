@@ -11,7 +11,7 @@ namespace brmr {
 
 // The commands that write what follows from the blocks that they find. Each keeps other changes off
 // its blocks, waits until all earlier ones are acknowledged, reads, and then becomes a plain write.
-// Changes to other blocks go on meanwhile.
+// Changes to other blocks go on meanwhile, up to the first that has to wait.
 class Atomics : Pinned {
  public:
   static constexpr size_t kAtOnce = 8;

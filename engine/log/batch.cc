@@ -83,7 +83,8 @@ void BatchPlanner::Free(uint64_t first_chunk, uint64_t end_chunk) {
     const uint64_t end = std::min(end_chunk, first + kLongestDiscard / size);
     batch_.discards.push_back(
         {ByteOffset(first * size), std::min(end * size, geometry_.size) - first * size});
-    for (; first < end; ++first) chunks_.MarkFree(first);
+    chunks_.MarkFree(first, end);
+    first = end;
   }
 }
 

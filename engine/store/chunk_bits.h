@@ -17,8 +17,18 @@ class ChunkBits {
   [[nodiscard]] bool Written(uint64_t chunk) const {
     return (ByteOf(chunk) & BitOf(chunk)) != std::byte{0};
   }
-  void Set(uint64_t chunk, bool written) {
-    ByteOf(chunk) = written ? ByteOf(chunk) | BitOf(chunk) : ByteOf(chunk) & ~BitOf(chunk);
+  void Set(uint64_t chunk) { ByteOf(chunk) |= BitOf(chunk); }
+  // A word at a time, as one record can free millions.
+  void Clear(uint64_t first, uint64_t end) {
+    for (uint64_t chunk = first; chunk < end;) {
+      if (chunk % 64 == 0 && end - chunk >= 64) {
+        Put(uint64_t{0}, {&ByteOf(chunk), 8});
+        chunk += 64;
+      } else {
+        ByteOf(chunk) &= ~BitOf(chunk);
+        ++chunk;
+      }
+    }
   }
 
   // The first chunk from `first` on that is, or is not, written. At most `end`.

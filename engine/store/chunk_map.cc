@@ -66,9 +66,17 @@ Task<> ChunkMap::Extend(Geometry grown) {
   geometry_ = grown;
 }
 
-void ChunkMap::Mark(uint64_t chunk, bool written) {
-  bits_.Set(chunk, written);
-  const uint64_t page = chunk / kChunksPerPage;
+void ChunkMap::MarkWritten(uint64_t chunk) {
+  bits_.Set(chunk);
+  MarkDirty(chunk / kChunksPerPage);
+}
+
+void ChunkMap::MarkFree(uint64_t first, uint64_t end) {
+  bits_.Clear(first, end);
+  for (uint64_t page = first / kChunksPerPage; page * kChunksPerPage < end; ++page) MarkDirty(page);
+}
+
+void ChunkMap::MarkDirty(uint64_t page) {
   if (std::find(dirty_pages_.rbegin(), dirty_pages_.rend(), page) == dirty_pages_.rend()) {
     dirty_pages_.push_back(page);
   }

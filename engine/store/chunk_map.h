@@ -27,9 +27,9 @@ class ChunkMap : Pinned {
   [[nodiscard]] const ChunkBits& bits() const { return bits_; }
 
   // The chunk's whole contents must be durable already.
-  void MarkWritten(uint64_t chunk) { Mark(chunk, true); }
-  // The journal must say that the chunk is all zeros.
-  void MarkFree(uint64_t chunk) { Mark(chunk, false); }
+  void MarkWritten(uint64_t chunk);
+  // The journal must say that the chunks from `first` up to `end` are all zeros.
+  void MarkFree(uint64_t first, uint64_t end);
 
   // Makes all marks durable, in one copy and then in the other.
   Task<> Save();
@@ -39,7 +39,7 @@ class ChunkMap : Pinned {
  private:
   static constexpr size_t kWritesInFlight = 8;
 
-  void Mark(uint64_t chunk, bool written);
+  void MarkDirty(uint64_t page);
   Task<> ReadCopy(uint64_t copy, Bytes into);
 
   Geometry geometry_;

@@ -1,4 +1,4 @@
-// Times 4 KiB iSCSI writes to several LUNs in turn. docs/performance.md has the method.
+// Times 4 KiB iSCSI commands to several LUNs in turn. docs/performance.md has the method.
 
 #include <random>
 
@@ -11,10 +11,16 @@ namespace {
 
 using test::Initiator;
 
-constexpr uint64_t kWriteSize = 4 * kKiB;
+constexpr uint64_t kLength = 4 * kKiB;
 constexpr uint64_t kSpan = 256 * kMiB;
 constexpr int kRounds = 15;
 constexpr auto kTurn = std::chrono::milliseconds(200);
+
+enum class Work {
+  kWrite,
+  kRead,
+  kReadHole,  // Past the span, where nothing was written. No disk hides what the driver costs.
+};
 
 struct Figures {
   Samples latency;
@@ -28,14 +34,24 @@ class Lun {
 
   [[nodiscard]] const std::string& name() const { return name_; }
 
-  // Keeps `depth` writes in flight for one turn.
-  void Run(size_t depth, Figures& figures) {
+  void WriteSpan() {
+    for (uint64_t offset = 0; offset < kSpan; offset += kMiB) {
+      const Initiator::Sent write = initiator_->SendWrite(offset, std::string(kMiB, 1));
+      if (!initiator_->Await([&] { return !write->pending(); }, test::kPatience) ||
+          !write->good()) {
+        Abandon(name_ + ": " + write->Describe());
+      }
+    }
+  }
+
+  // Keeps `depth` commands in flight for one turn.
+  void Run(Work work, size_t depth, Figures& figures) {
     std::vector<Flight> flights;
     const auto ended = [](const Flight& flight) { return !flight.command->pending(); };
     const Instant start = Now();
-    double writes = 0;
+    double commands = 0;
     do {
-      while (flights.size() < depth && Now() < start + kTurn) flights.push_back(Send());
+      while (flights.size() < depth && Now() < start + kTurn) flights.push_back(Send(work));
       if (!flights.empty() &&
           !initiator_->Await([&] { return std::ranges::any_of(flights, ended); },
                              test::kPatience)) {
@@ -46,11 +62,11 @@ class Lun {
         if (!ended(flight)) continue;
         if (!flight.command->good()) Abandon(name_ + ": " + flight.command->Describe());
         figures.latency.Add(now - flight.start);
-        ++writes;
+        ++commands;
       }
       std::erase_if(flights, ended);
     } while (!flights.empty() || Now() < start + kTurn);
-    figures.iops.Add(writes / std::chrono::duration<double>(Now() - start).count());
+    figures.iops.Add(commands / std::chrono::duration<double>(Now() - start).count());
   }
 
  private:
@@ -59,9 +75,12 @@ class Lun {
     Initiator::Sent command;
   };
 
-  Flight Send() {
-    const uint64_t offset = AlignDown(random_() % kSpan, kWriteSize);
-    std::string data(kWriteSize, static_cast<char>(random_() | 1));
+  Flight Send(Work work) {
+    const uint64_t offset = AlignDown(random_() % kSpan, kLength);
+    if (work != Work::kWrite) {
+      return {Now(), initiator_->SendRead(offset + (work == Work::kReadHole ? kSpan : 0), kLength)};
+    }
+    std::string data(kLength, static_cast<char>(random_() | 1));
     return {Now(), initiator_->SendWrite(offset, std::move(data))};
   }
 
@@ -70,16 +89,18 @@ class Lun {
   std::mt19937_64 random_;
 };
 
-void Compare(std::vector<Lun>& luns, size_t depth) {
+void Compare(std::vector<Lun>& luns, Work work, size_t depth) {
+  constexpr std::array kTitles{"write", "read", "read hole"};
   std::vector<Figures> figures(luns.size());
   for (int round = 0; round < kRounds; ++round) {
-    for (size_t i = 0; i < luns.size(); ++i) luns[i].Run(depth, figures[i]);
+    for (size_t i = 0; i < luns.size(); ++i) luns[i].Run(work, depth, figures[i]);
   }
-  fmt::print("{:<20}{:>12}{:>12}{:>10}{:>17}{:>15}\n", fmt::format("4 KiB, depth {}", depth),
+  fmt::print("{:<26}{:>12}{:>12}{:>10}{:>17}{:>15}\n",
+             fmt::format("{} 4 KiB, depth {}", kTitles.at(static_cast<size_t>(work)), depth),
              "median", "99th", "IOPS", "median / first", "IOPS / first");
   for (size_t i = 0; i < luns.size(); ++i) {
     auto& [latency, iops] = figures[i];
-    fmt::print("  {:<18}{:>9.1f} us{:>9.1f} us{:>10.0f}{:>17.2f}{:>15.2f}\n", luns[i].name(),
+    fmt::print("  {:<24}{:>9.1f} us{:>9.1f} us{:>10.0f}{:>17.2f}{:>15.2f}\n", luns[i].name(),
                latency.Median() / 1e3, latency.Percentile(99) / 1e3, iops.Median(),
                latency.Median() / figures[0].latency.Median(),
                iops.Median() / figures[0].iops.Median());
@@ -88,12 +109,20 @@ void Compare(std::vector<Lun>& luns, size_t depth) {
 }
 
 void Main(int argc, char** argv) {
-  if (argc < 3 || argc % 2 == 0) {
-    Abandon("usage: iscsi_bench NAME URL [NAME URL]...; it overwrites each LUN's first 256 MiB");
+  const bool reads = argc > 1 && std::string_view(argv[1]) == "--reads";
+  const int first = reads ? 2 : 1;
+  if (argc == first || (argc - first) % 2 != 0) {
+    Abandon(
+        "usage: iscsi_bench [--reads] NAME URL [NAME URL]...\n"
+        "It overwrites each LUN's first 256 MiB. With --reads, the LUNs are one pool of 512 MiB");
   }
   std::vector<Lun> luns;
-  for (int i = 1; i < argc; i += 2) luns.emplace_back(argv[i], argv[i + 1]);
-  for (const size_t depth : {size_t{1}, size_t{32}}) Compare(luns, depth);
+  for (int i = first; i < argc; i += 2) luns.emplace_back(argv[i], argv[i + 1]);
+  if (reads) {
+    luns.front().WriteSpan();
+    for (const Work work : {Work::kRead, Work::kReadHole}) Compare(luns, work, 1);
+  }
+  for (const size_t depth : {size_t{1}, size_t{32}}) Compare(luns, Work::kWrite, depth);
 }
 
 }  // namespace

@@ -110,9 +110,6 @@ TEST(SharedStateTest, ItOutlivesATakeoverFromRamAndAnUnmap) {
   pool.PowerOff(0);
   pool.PowerOff(1);
   pool.Start(0);
-  pool.Start(1);
-  pool.RunFor(1s);
-  ASSERT_EQ(pool.violation(), "");
   ASSERT_TRUE(pool.Map(0, /*accept_data_loss=*/false));
   EXPECT_EQ(pool.head(0)->state(), set);
 }

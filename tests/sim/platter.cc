@@ -56,11 +56,15 @@ void Platter::LoseCache() {
 }
 
 Result<FoundSuperblock> Platter::ReadSuperblock() const {
-  std::array<std::array<std::byte, kSector>, kSuperblockCopies> sectors{};
+  std::array<std::vector<std::byte>, kSuperblockCopies> copies;
   SuperblockSlots slots;
   for (size_t copy = 0; copy < kSuperblockCopies; ++copy) {
-    Read(SuperblockOffset(copy), sectors[copy]);
-    slots[copy] = sectors[copy];
+    std::vector<std::byte>& bytes = copies[copy];
+    bytes.resize(kSector);
+    Read(SuperblockOffset(copy), bytes);
+    bytes.resize(SuperblockLength(bytes));
+    Read(SuperblockOffset(copy), bytes);
+    slots[copy] = bytes;
   }
   return DecodeSuperblock(slots);
 }

@@ -90,8 +90,12 @@ void Workload::SetState(size_t node) {
   const History::Moment began = states_.BeginRead();
   const History::WriteId write =
       states_.BeginSwap(0, AsBlock(cluster_.head(node)->state()), order.data);
+  // A superblock of several sectors can tear between them.
+  if (world_.OneIn(3)) order.data.resize(2 * kSector, std::byte{1});
   Change(node, std::move(order), {&states_, write, &tally_.states_set},
-         [this, began](const Command& command) { Judge(states_.EndRead(began, 0, command.data)); });
+         [this, began](const Command& command) {
+           Judge(states_.EndRead(began, 0, command.data.first(kStateSize)));
+         });
 }
 
 void Workload::Read(size_t node) {
