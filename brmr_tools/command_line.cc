@@ -121,6 +121,8 @@ class CommandLine {
     command.Value(
         "--durability", "ram|disk", "Acknowledge from the peer's RAM, or only from the journal",
         Either("ram", "disk"), [this](Text word) { SettingsOf(request_).set_durability(word); });
+    command.Value("--discard", "auto|off", "Give freed space back to the store where that is safe, or never",
+                  Either("auto", "off"), [this](Text word) { SettingsOf(request_).set_discard(word); });
     command.Value("--target", "auto|manual",
                   "Who makes the target and LUN: map, or you with tgtadm", Either("auto", "manual"),
                   [this](Text word) { SettingsOf(request_).set_manual_target(word == "manual"); });

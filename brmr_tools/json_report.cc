@@ -102,6 +102,8 @@ Json ToJson(const control::PoolStatus& pool) {
       {"durability", pool.durability()},
       {"drained", pool.drained()},
       {"relies_on_ram", pool.relies_on_ram()},
+      {"discard", TextOrNull(pool.discard())},
+      {"freed_space", TextOrNull(pool.freed_space())},
       {"log", pool.has_log() ? ToJson(pool.log()) : Json()},
       {"target", pool.manual_target() ? "manual" : "auto"},
       {"iqn", pool.iqn()},

@@ -128,6 +128,15 @@ std::string Admitted(const PoolStatus& pool) {
   return pool.chap_user().empty() ? who : fmt::format("{}, as CHAP user {}", who, pool.chap_user());
 }
 
+std::string FreedSpace(const std::string& word) {
+  if (word == "returned") return "goes back to the store";
+  if (word == "off") return "is kept: discard is off";
+  if (word == "unsupported") return "is kept: the disk takes no discards";
+  if (word == "untested") return "is kept until both heads have tested the disk's fence";
+  if (word == "unfenced") return "is kept: the disk would run a deposed master's discards";
+  return word;
+}
+
 void AddSettings(const PoolStatus& pool, Rows& rows) {
   if (pool.has_log()) {
     rows.push_back({"writes", fmt::format("{} acknowledged from RAM, {} from the journal",
@@ -145,6 +154,7 @@ void AddSettings(const PoolStatus& pool, Rows& rows) {
   rows.push_back({"transport", pool.transport()});
   if (!pool.arbiter().empty()) rows.push_back({"arbiter", pool.arbiter()});
   rows.push_back({"durability", pool.durability() + (pool.drained() ? ", drained to disk" : "")});
+  if (!pool.freed_space().empty()) rows.push_back({"freed space", FreedSpace(pool.freed_space())});
   if (pool.manual_target()) {
     rows.push_back({"target", "made by hand"});
   } else {

@@ -12,8 +12,8 @@ add_library(brmr_mgmt STATIC
   commands/pool_commands.cc commands/pool_session.cc commands/resize_command.cc
   commands/status_query.cc
   commands/store_commands.cc commands/unmap_command.cc
-  leg/leg.cc leg/leg_head.cc leg/leg_keeper.cc leg/leg_lun.cc leg/leg_store.cc leg/leg_table.cc
-  leg/state_folder.cc leg/store_work.cc
+  leg/discard_trial.cc leg/leg.cc leg/leg_head.cc leg/leg_keeper.cc leg/leg_lun.cc leg/leg_store.cc
+  leg/leg_table.cc leg/state_folder.cc leg/store_work.cc
   metrics/exposition.cc metrics/http.cc metrics/http_server.cc metrics/page.cc metrics/service.cc
   rules/facts.cc rules/map_rule.cc rules/pool_status.cc rules/resize_rule.cc rules/settings.cc
   rules/store_rules.cc rules/words.cc

@@ -3,6 +3,7 @@
 #include <functional>
 
 #include "base/loop.h"
+#include "mgmt/calls/peer.pb.h"
 #include "mgmt/config.h"
 #include "mgmt/event_log.h"
 #include "mgmt/exporter.h"
@@ -22,6 +23,9 @@ struct NodeParts {
   EventLog& events;
   // Offers a definition to the pool's other nodes, which may have missed a change. On the loop.
   std::function<void(const Definition&)> spread;
+  // Makes one call to another node. `answer` runs later on the loop, unless too many are under way.
+  std::function<void(const std::string& node, const peer::Request&,
+                     std::function<void(const Result<peer::Reply>&)> answer)> ask;
 };
 
 }  // namespace brmr

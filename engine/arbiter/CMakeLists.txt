@@ -1,5 +1,6 @@
 add_library(
   brmr_arbiter STATIC
+  abort_probe.cc
   fence_arbiter.cc
   fence_command.cc
   host_arbiter.cc

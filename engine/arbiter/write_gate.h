@@ -12,7 +12,7 @@ namespace brmr {
 
 // The disk of a head that holds a reservation. It can stop all writes, so that the head may safely
 // register, and it keeps a conflict on one path from passing for the loss of the disk.
-// Flushing counts as a write. Reads always go through.
+// Flushing and discarding count as writes. Reads always go through.
 //
 // Zeroing becomes a plain write. The kernel would send it as WRITE SAME, which some disks run
 // without looking at the reservation: a deposed master could then wipe a chunk that the new one has

@@ -2,12 +2,14 @@
 
 #include <fcntl.h>
 #include <fmt/core.h>
+#include <linux/fs.h>
 #include <linux/loop.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
 
 #include <algorithm>
+#include <array>
 #include <fstream>
 #include <iterator>
 #include <sstream>
@@ -117,6 +119,10 @@ bool BlockDevice::WorthReading() const {
          Within("holders").empty() && WhyOnlyAPath().empty();
 }
 
+bool BlockDevice::TakesDiscards() const {
+  return Read(IsPartition() ? "../queue/discard_max_bytes" : "queue/discard_max_bytes") != "0";
+}
+
 std::string BlockDevice::WhyOnlyAPath() const {
   if (IsPartition()) {
     const BlockDevice whole(root_, folder_.parent_path());
@@ -183,6 +189,11 @@ std::string WhyFileInUse(const std::string& path) {
     }
   }
   return "";
+}
+
+int DiscardOnDevice(int fd, uint64_t offset, uint64_t length) {
+  const std::array range = {offset, length};
+  return ioctl(fd, BLKDISCARD, range.data());
 }
 
 }  // namespace brmr

@@ -10,7 +10,7 @@ namespace brmr {
 // The first line of a file in /proc or /sys. Empty if there is none.
 [[nodiscard]] std::string ReadLine(const std::filesystem::path& path);
 
-// What the kernel says about a block device. Nothing here touches the device itself.
+// What the kernel says about a block device. None of it touches the device itself.
 class BlockDevice {
  public:
   // `root` stands for "/", under which sys, proc and run are read.
@@ -23,6 +23,8 @@ class BlockDevice {
   // Whether a store could be on it: it has a medium, would not hang a reader by being suspended,
   // and is not merely a part of another device.
   [[nodiscard]] bool WorthReading() const;
+
+  [[nodiscard]] bool TakesDiscards() const;
 
   // These say what is wrong and what to do, reading on from the device's name, or are empty.
   [[nodiscard]] std::string WhyOnlyAPath() const;
@@ -42,5 +44,8 @@ class BlockDevice {
 
 // The same for a regular file, which may be swap space or lie under a loop device.
 [[nodiscard]] std::string WhyFileInUse(const std::string& path);
+
+// BLKDISCARD on an open device. Blocks. Returns 0, or -1 with errno set.
+[[nodiscard]] int DiscardOnDevice(int fd, uint64_t offset, uint64_t length);
 
 }  // namespace brmr

@@ -16,16 +16,18 @@ namespace {
 
 struct LanePlan {
   const char* name;
-  unsigned depth;    // With io_uring.
+  unsigned depth;    // With io_uring. Zero for a lane that never uses it.
   unsigned threads;  // Without.
 };
 
-enum LaneIndex : size_t { kReads, kDurableWrites, kBulk, kLanes };
+// io_uring cannot discard on a device before Linux 6.12.
+enum LaneIndex : size_t { kReads, kDurableWrites, kBulk, kDiscards, kLanes };
 constexpr std::array<LanePlan, kLanes> kPlans = {
-    {{"brmr-read", 128, 8}, {"brmr-journal", 32, 4}, {"brmr-apply", 48, 8}}};
+    {{"brmr-read", 128, 8}, {"brmr-journal", 32, 4}, {"brmr-apply", 48, 8}, {"brmr-discard", 0, 2}}};
 
 LaneIndex LaneFor(const DiskOp& op) {
   if (op.kind == DiskOp::Kind::kRead) return kReads;
+  if (op.kind == DiskOp::Kind::kDiscard) return kDiscards;
   return op.kind == DiskOp::Kind::kWrite && op.durable ? kDurableWrites : kBulk;
 }
 
@@ -41,14 +43,16 @@ struct Shared {
   std::atomic<bool> closed = false;
   std::atomic<size_t> threads = 0;
   std::array<Lane, kLanes> lanes{{{store.get(), finished, closing},
+{store.get(), finished, closing},
                                   {store.get(), finished, closing},
                                   {store.get(), finished, closing}}};
 };
 
 class ThreadedDisk final : public HostDisk {
  public:
-  ThreadedDisk(Loop& loop, std::shared_ptr<Shared> shared)
+  ThreadedDisk(Loop& loop, std::shared_ptr<Shared> shared, DiscardBy discard)
       : shared_(std::move(shared)),
+        discard_(discard),
         watch_(loop, shared_->finished.bell(), EPOLLIN | EPOLLET, [this](uint32_t) { OnBell(); }) {
     for (Transfer& transfer : shared_->transfers) transfer.next = std::exchange(free_, &transfer);
   }
@@ -57,15 +61,19 @@ class ThreadedDisk final : public HostDisk {
 
   void StartThreads(Method wanted) {
     std::array<LaneServer, kLanes> servers;
-    if (wanted == Method::kUring) {
-      std::ranges::transform(kPlans, servers.begin(), MakeUringServer, &LanePlan::depth);
+    bool uring = wanted == Method::kUring;
+    for (size_t lane = 0; uring && lane < kLanes; ++lane) {
+      if (kPlans.at(lane).depth == 0) continue;
+      servers.at(lane) = MakeUringServer(kPlans.at(lane).depth);
+      uring = servers.at(lane) != nullptr;
     }
-    const bool uring = std::ranges::all_of(servers, [](const auto& one) { return bool{one}; });
     method_ = uring ? Method::kUring : Method::kThreads;
     LOG_IF(INFO, method_ != wanted) << "io_uring is not available: disk I/O uses plain threads";
     for (size_t lane = 0; lane < kLanes; ++lane) {
-      for (unsigned i = 0; i < (uring ? 1 : kPlans.at(lane).threads); ++i) {
-        StartOne(lane, uring ? std::move(servers.at(lane)) : ServeByBlocking);
+      if (uring && servers.at(lane)) {
+        StartOne(lane, std::move(servers.at(lane)));
+      } else {
+        for (unsigned i = 0; i < kPlans.at(lane).threads; ++i) StartOne(lane, ServeByBlocking);
       }
     }
   }
@@ -73,7 +81,7 @@ class ThreadedDisk final : public HostDisk {
   void Submit(DiskOp& op) override {
     CHECK(free_ != nullptr && !shared_->closing);
     Transfer& transfer = *std::exchange(free_, free_->next);
-    transfer = Transfer(op);
+    transfer = Transfer(op, pass_discards_ ? discard_ : DiscardBy::kNothing);
     ++in_flight_;
     shared_->lanes.at(LaneFor(op)).queue.Put(transfer);
   }
@@ -83,6 +91,8 @@ class ThreadedDisk final : public HostDisk {
     StopThreads();
     shared_->finished.Ring();
   }
+
+  void PassDiscards(bool on) override { pass_discards_ = on; }
 
   [[nodiscard]] bool idle() const override { return in_flight_ == 0; }
   [[nodiscard]] Method method() const override { return method_; }
@@ -123,6 +133,8 @@ class ThreadedDisk final : public HostDisk {
   }
 
   std::shared_ptr<Shared> shared_;
+  const DiscardBy discard_;
+  bool pass_discards_ = false;
   Watch watch_;
   Method method_ = Method::kThreads;
   Transfer* free_ = nullptr;
@@ -141,7 +153,7 @@ Result<std::unique_ptr<HostDisk>> HostDisk::Start(Loop& loop, const StoreFile& f
     return Fail("cannot start I/O on {}: {}. Raise the limit on open files", file.path(),
                 ErrorText(errno));
   }
-  auto disk = std::make_unique<ThreadedDisk>(loop, std::move(shared));
+  auto disk = std::make_unique<ThreadedDisk>(loop, std::move(shared), file.is_device() ? DiscardBy::kDevice : DiscardBy::kHole);
   try {
     disk->StartThreads(method);
   } catch (const std::system_error& error) {

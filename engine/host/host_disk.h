@@ -38,6 +38,9 @@ class HostDisk : public Disk {
   // may destroy the disk.
   virtual void Close(std::function<void()> closed) = 0;
 
+  // Until this is on, a discard succeeds without reaching the store.
+  virtual void PassDiscards(bool on) = 0;
+
   // Whether every operation has had its Finish.
   [[nodiscard]] virtual bool idle() const = 0;
   [[nodiscard]] virtual Method method() const = 0;

@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "base/aligned_buffer.h"
+#include "engine/host/block_device.h"
 #include "engine/host/lane.h"
 
 namespace brmr {
@@ -18,6 +19,8 @@ int64_t Call(int fd, const Step& step) {
       return pwritev2(fd, &memory, 1, offset, step.flags);
     case Step::Call::kFallocate:
       return fallocate(fd, step.flags, offset, static_cast<off_t>(step.length));
+    case Step::Call::kDiscard:
+      return DiscardOnDevice(fd, step.offset, step.length);
     case Step::Call::kSync:
       break;
   }

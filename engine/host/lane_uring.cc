@@ -103,6 +103,8 @@ class UringServer : Pinned {
       case Step::Call::kSync:
         io_uring_prep_fsync(entry, lane_->fd, IORING_FSYNC_DATASYNC);
         break;
+      case Step::Call::kDiscard:
+        LOG(FATAL) << "a discard belongs in a lane of blocking threads";
     }
     io_uring_sqe_set_data(entry, &slot);
   }

@@ -22,19 +22,23 @@ bool IsAligned(const std::byte* memory) {
 
 }  // namespace
 
-Transfer::Transfer(DiskOp& op)
+Transfer::Transfer(DiskOp& op, DiscardBy discard)
     : op_(&op),
-      stage_(FirstStage(op)),
+      stage_(FirstStage(op, discard)),
       offset_(op.offset.value),
       left_(op.length),
       memory_(op.into),
       pieces_(op.from),
       durable_(op.durable) {}
 
-Transfer::Stage Transfer::FirstStage(const DiskOp& op) {
+Transfer::Stage Transfer::FirstStage(const DiskOp& op, DiscardBy discard) {
   if (op.kind == DiskOp::Kind::kFlush) return Stage::kSync;
-  if (op.length == 0 || op.kind == DiskOp::Kind::kDiscard) return Stage::kFinished;
+  if (op.length == 0) return Stage::kFinished;
   if (op.kind == DiskOp::Kind::kZero) return Stage::kPunch;
+  if (op.kind == DiskOp::Kind::kDiscard) {
+    if (discard == DiscardBy::kNothing) return Stage::kFinished;
+    return discard == DiscardBy::kHole ? Stage::kHole : Stage::kDiscard;
+  }
   return op.kind == DiskOp::Kind::kRead ? Stage::kRead : Stage::kWrite;
 }
 
@@ -63,6 +67,9 @@ Step Transfer::NextStep() const {
       return {kRead, offset_, std::min(left_, kLongestCall), memory_};
     case Stage::kWrite:
       return {kWrite, offset_, std::min(left_, kLongestCall), memory_, write_flags};
+    case Stage::kDiscard:
+      return {kDiscard, offset_, left_};
+    case Stage::kHole:
     // On a block device both are the kernel's zero-out, which is never a mere discard.
     case Stage::kPunch:
       return {kFallocate, offset_, left_, nullptr, FALLOC_FL_KEEP_SIZE | FALLOC_FL_PUNCH_HOLE};
@@ -78,6 +85,9 @@ Step Transfer::NextStep() const {
 void Transfer::Advance(int64_t result) {
   if ((result == -EINTR || result == -EAGAIN) && ++interruptions_ < kMaxInterruptions) return;
   if (stage_ == Stage::kSync) return Finish(static_cast<int>(-result));
+  if (stage_ == Stage::kHole || stage_ == Stage::kDiscard) {
+    return Finish(result == -EOPNOTSUPP ? 0 : static_cast<int>(-result));
+  }
   if (stage_ != Stage::kPunch && stage_ != Stage::kZeroRange) return Moved(result);
   if (result == 0) {
     stage_ = durable_ ? Stage::kSync : Stage::kFinished;

@@ -6,7 +6,7 @@ namespace brmr {
 
 // One call to the kernel.
 struct Step {
-  enum class Call { kRead, kWrite, kFallocate, kSync };
+  enum class Call { kRead, kWrite, kFallocate, kDiscard, kSync };
 
   Call call = Call::kSync;
   uint64_t offset = 0;
@@ -15,12 +15,15 @@ struct Step {
   int flags = 0;  // RWF_* for a write, FALLOC_FL_* for an allocation.
 };
 
+// What a discard comes to on a store.
+enum class DiscardBy { kNothing, kHole, kDevice };
+
 // A DiskOp on its way through the kernel: which call comes next, and what its result means. It does
 // no I/O, so every way of making those calls behaves alike.
 class Transfer {
  public:
   Transfer() = default;
-  explicit Transfer(DiskOp& op);
+  explicit Transfer(DiskOp& op, DiscardBy discard = DiscardBy::kNothing);
 
   // Call once, before the first step. `room` has DiskOp::kMaxGather aligned bytes, for a write
   // whose own memory does not suit direct I/O.
@@ -39,9 +42,9 @@ class Transfer {
 
  private:
   // Zeroing tries kPunch, kZeroRange and kWriteZeros in turn, until one works.
-  enum class Stage { kRead, kWrite, kPunch, kZeroRange, kWriteZeros, kSync, kFinished };
+  enum class Stage { kRead, kWrite, kPunch, kZeroRange, kWriteZeros, kHole, kDiscard, kSync, kFinished };
 
-  static Stage FirstStage(const DiskOp& op);
+  static Stage FirstStage(const DiskOp& op, DiscardBy discard);
   void Moved(int64_t result);
   void Finish(int error);
 

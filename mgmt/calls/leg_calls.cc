@@ -124,6 +124,8 @@ void CallLeg(Leg& leg, const Request& request, const Caller& caller,
     case Request::kSetDurability:
       return head.Call([&](Head& live, Done then) { CallHead(live, request, std::move(then)); },
                        done);
+    case Request::kTryDiscard:
+      return leg.discard_trial().Serve(request.try_discard(), caller.session, reply, done);
     case Request::kSettle:
       return leg.Run(caller.session, leg.Tending(), done);
     default:

@@ -70,11 +70,13 @@ Switchboard::Switchboard(Loop& loop, const Config& config, std::string self,
       transport_(transport),
       serve_(std::move(serve)) {}
 
-void Switchboard::Tell(const std::string& node, const peer::Request& request) {
+void Switchboard::Tell(const std::string& node, const peer::Request& request, Line::Answer answer) {
   if (telling_.size() >= kMaxTelling) return;
   const auto line = telling_.emplace(telling_.end(), *this, node);
   line->Ask(request, kTellPatience,
-            [this, line](const Result<peer::Reply>&) { telling_.erase(line); });
+            [this, line, answer = std::move(answer)](const Result<peer::Reply>& reply) {
+ if (answer) answer(reply);
+ telling_.erase(line); });
 }
 
 void Switchboard::Close() {

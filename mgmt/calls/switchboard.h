@@ -60,8 +60,8 @@ class Switchboard : Pinned {
   Switchboard(Loop& loop, const Config& config, std::string self, rdma::Transport& transport,
               Serve serve);
 
-  // Sends one request whose answer does not matter.
-  void Tell(const std::string& node, const peer::Request& request);
+  // Sends one request on a line of its own. While too many are under way it is dropped unanswered.
+  void Tell(const std::string& node, const peer::Request& request, Line::Answer answer = nullptr);
 
   // Breaks every line, and those still to come.
   void Close();

@@ -92,6 +92,7 @@ peer::Definition Pack(const Definition& definition) {
   message.set_chap_user(access.chap_user);
   message.set_chap_secret(access.chap_secret);
   message.set_manual_target(definition.manual_target);
+  message.set_discard_off(!definition.discard);
   message.set_revision(definition.revision);
   return message;
 }
@@ -122,6 +123,7 @@ Result<Definition> Unpack(const peer::Definition& message) {
                                .chap_user = message.chap_user(),
                                .chap_secret = message.chap_secret()},
                     .manual_target = message.manual_target(),
+                    .discard = !message.discard_off(),
                     .revision = message.revision()};
 }
 
@@ -204,6 +206,7 @@ peer::Report Pack(const LegFacts& facts) {
   message.set_export_problem(facts.export_problem);
   for (const std::string& initiator : facts.initiators) message.add_initiators(initiator);
   if (facts.counts) *message.mutable_counts() = Pack(*facts.counts);
+  if (facts.freed_space) message.set_freed_space(static_cast<uint32_t>(*facts.freed_space));
   return message;
 }
 
@@ -226,7 +229,8 @@ LegFacts Unpack(const std::string& node, const peer::Report& message) {
           .unmapping = message.unmapping(),
           .export_problem = message.export_problem(),
           .initiators = {message.initiators().begin(), message.initiators().end()},
-          .counts = message.has_counts() ? std::optional(Unpack(message.counts())) : std::nullopt};
+          .counts = message.has_counts() ? std::optional(Unpack(message.counts())) : std::nullopt,
+          .freed_space = message.has_freed_space() ? EnumUpTo(FreedSpace::kUnfenced, message.freed_space()) : std::nullopt};
 }
 
 LegFacts Unanswered(const std::string& node, const Error& why) {

@@ -38,6 +38,7 @@ LegFacts Leg::Facts() {
   facts.head = head_.Status();
   facts.unmapping = head_.unmapping();
   facts.counts = head_.Counts();
+  facts.freed_space = head_.freed_space();
   if (facts.head) {
     facts.record.superblock = facts.head->superblock;
     facts.store_readable = true;
@@ -67,6 +68,7 @@ void Leg::Run(std::weak_ptr<void> asker, Task task, Done done) {
     const Result<> result = asker.expired() ? Fail("the command has ended") : task(keeper_);
     OnLoop(parts_.loop, [&] {
       Publish();
+      head_.SteerDiscards();
       head_.Export();
       done(result);
       RecordEvents();
@@ -96,6 +98,7 @@ bool Leg::idle() const { return thread_.idle() && hold_.expired() && !head_.Stat
 
 void Leg::Tick() {
   ticker_.Start(kTendInterval);
+  discard_trial_.Tend();
   if (!tending_since_) return TendSoon();
   head_.Export();
   RecordEvents();
@@ -122,6 +125,7 @@ void Leg::OnHeadChange() {
   const bool connected = head && head->peer_connected;
   if (!std::exchange(peer_connected_, connected) && connected) parts_.spread(*record_.definition);
   if (head && head->role == Role::kUnmapped) TendSoon();
+  discard_trial_.Tend();
 }
 
 void Leg::RecordEvents(bool head_changed) {

@@ -6,6 +6,7 @@
 #include <optional>
 #include <string>
 
+#include "mgmt/leg/discard_trial.h"
 #include "mgmt/leg/leg_head.h"
 #include "mgmt/leg/leg_keeper.h"
 #include "mgmt/workers.h"
@@ -25,6 +26,7 @@ class Leg : Pinned {
   [[nodiscard]] const PoolRecord& record() const { return record_; }
   [[nodiscard]] LegFacts Facts();
   [[nodiscard]] LegHead& head() { return head_; }
+  [[nodiscard]] DiscardTrial& discard_trial() { return discard_trial_; }
 
   // Keeps other commands off the leg, and an unmapped head alive, for as long as the result is
   // kept. Null if another command has the hold.
@@ -61,6 +63,7 @@ class Leg : Pinned {
 
   LegHead head_;
   LegKeeper keeper_;  // The thread's own.
+  DiscardTrial discard_trial_{parts_, *this};
   Timer ticker_;
   const std::shared_ptr<void> alive_ = std::make_shared<bool>();
   Workers thread_;

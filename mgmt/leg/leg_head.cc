@@ -76,6 +76,8 @@ Result<> LegHead::Start(const HeadResources& resources) {
       .on_absence = [this] { lun_.DropSessions(); }};
   head_ = Head::Start(std::move(head_parts), *record_.superblock, *self,
                       {config.takeover_timeout, config.disk_timeout});
+  discards_ = {.supported = resources.takes_discards, .arbiter = resources.arbiter, .heads = pool.nodes.size()};
+  SteerDiscards();
   lun_.Restore();
   lun_.Attach(*head_);
   Export();
@@ -153,6 +155,22 @@ void LegHead::Export() {
   if (!head_ || !awaiting_stop_.empty()) return;
   const HeadStatus status = head_->Status();
   if (status.superblock.mapped && status.role != Role::kUnmapped) lun_.Export();
+}
+
+std::optional<FreedSpace> LegHead::freed_space() const {
+  if (!head_) return std::nullopt;
+  DiscardFacts facts = discards_;
+  facts.wanted = record_.definition->discard;
+  return JudgeDiscards(facts);
+}
+
+void LegHead::NoteDiscardFence(bool fenced) {
+  discards_.fenced = fenced;
+  SteerDiscards();
+}
+
+void LegHead::SteerDiscards() {
+  if (head_) disk_->PassDiscards(freed_space() == FreedSpace::kReturned);
 }
 
 LegCounts LegHead::Counts() const {

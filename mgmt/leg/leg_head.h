@@ -21,6 +21,7 @@ struct HeadResources {
   RingFile ring;
   std::unique_ptr<rdma::Region> region;
   ArbiterKind arbiter = ArbiterKind::kLock;
+  bool takes_discards = false;
 };
 
 // The topic of the channels between the heads of a pool.
@@ -52,6 +53,13 @@ class LegHead : Pinned {
   void Export();
   [[nodiscard]] LegLun& lun() { return lun_; }
 
+  // Nothing without a head.
+  [[nodiscard]] std::optional<FreedSpace> freed_space() const;
+  // Takes the result of a DiscardTrial, which counts for as long as this head lives.
+  void NoteDiscardFence(bool fenced);
+  // Brings the disk in line with freed_space, as after a change of the record.
+  void SteerDiscards();
+
   [[nodiscard]] std::optional<HeadStatus> Status() const;
   [[nodiscard]] LegCounts Counts() const;
   [[nodiscard]] bool unmapping() const { return unmap_done_ != nullptr; }
@@ -71,6 +79,7 @@ class LegHead : Pinned {
   std::unique_ptr<HostDisk> disk_;
   std::unique_ptr<HostArbiter> arbiter_;
   std::unique_ptr<Head> head_;
+  DiscardFacts discards_;
   int requests_ = 0;
   Done unmap_done_;
   std::vector<std::function<void()>> awaiting_stop_;  // Not empty exactly while it is stopping.

@@ -2,6 +2,7 @@
 
 #include <glog/logging.h>
 
+#include "engine/host/block_device.h"
 #include "mgmt/leg/store_work.h"
 #include "mgmt/workers.h"
 
@@ -70,7 +71,8 @@ Result<> LegKeeper::StartHeadOn(StoreFile file, ArbiterKind arbiter) {
   if (!ring) return Fail(ring);
   auto region = parts_.transport.Register({ring->bytes(), ring->path(), RingFile::kHeaderSize});
   if (!region) return Fail(region);
-  resources_.emplace(HeadResources{std::move(file), std::move(*ring), std::move(*region), arbiter});
+  const bool takes_discards = !file.is_device() || BlockDevice::ByNumber(file.device_number()).TakesDiscards();
+  resources_.emplace(HeadResources{std::move(file), std::move(*ring), std::move(*region), arbiter, takes_discards});
 
   Result<> started;
   OnLoop(parts_.loop, [&] {

@@ -8,11 +8,15 @@
 #include <filesystem>
 
 #include "base/aligned_buffer.h"
+#include "engine/host/block_device.h"
 #include "engine/host/vet.h"
 #include "mgmt/text.h"
 
 namespace brmr {
 namespace {
+
+// A sector of the header that nothing reads.
+constexpr StoreOffset kDiscardProbeOffset = kProbeOffset + kSector;
 
 Result<Geometry> PlanFor(const StoreFile& file, const StoreSizes& sizes) {
   const uint64_t log_size = sizes.log_size != 0 ? sizes.log_size : kDefaultLogSize;
@@ -123,6 +127,12 @@ Result<bool> WriteNonce(const StoreFile& file, std::string_view nonce) {
   if (error == kFencedError) return false;
   return Fail("cannot write {}: {}. Check the disk, its paths and its free space",
               Printable(file.path()), ErrorText(error));
+}
+
+Result<bool> DiscardMeetsConflict(const StoreFile& file) {
+  if (DiscardOnDevice(file.fd(), kDiscardProbeOffset.value, kSector) == 0) return false;
+  if (errno == kFencedError) return true;
+  return Fail("cannot discard on {}: {}", Printable(file.path()), ErrorText(errno));
 }
 
 Result<bool> HoldsNonce(const StoreFile& file, std::string_view nonce) {

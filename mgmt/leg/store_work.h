@@ -31,4 +31,8 @@ struct OpenedStore {
 [[nodiscard]] Result<bool> WriteNonce(const StoreFile& file, std::string_view nonce);
 [[nodiscard]] Result<bool> HoldsNonce(const StoreFile& file, std::string_view nonce);
 
+// Whether a reservation stops this node's discard of a scratch sector. It takes the way that all
+// discards take, so the disk is tried with the very command that the kernel chooses for them.
+[[nodiscard]] Result<bool> DiscardMeetsConflict(const StoreFile& file);
+
 }  // namespace brmr

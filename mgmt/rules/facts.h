@@ -13,6 +13,7 @@
 #include "engine/store/superblock.h"
 #include "mgmt/counts.h"
 #include "mgmt/exporter.h"
+#include "mgmt/rules/discard_rule.h"
 
 // What management knows about a pool. The rules in this folder are pure functions of it.
 namespace brmr {
@@ -36,6 +37,7 @@ struct Definition {
   Durability durability = Durability::kRam;
   Access access;
   bool manual_target = false;
+  bool discard = true;
   uint64_t revision = 0;  // Of two copies, the higher one counts.
 
   friend bool operator==(const Definition&, const Definition&) = default;
@@ -76,6 +78,7 @@ struct LegFacts {
   std::string export_problem;
   std::vector<std::string> initiators;
   std::optional<LegCounts> counts;  // An older release has none.
+  std::optional<FreedSpace> freed_space;  // If its head were the master.
 
   Inspection inspection;
 

@@ -86,6 +86,7 @@ void DescribeDefinition(const Definition& pool, control::PoolStatus& status) {
   status.set_layout(WordFor(pool.layout));
   status.set_durability(WordFor(pool.durability));
   status.set_manual_target(pool.manual_target);
+  status.set_discard(pool.discard ? "auto" : "off");
   status.set_chap_user(pool.access.chap_user);
   control::AccessList& list = *status.mutable_access();
   list.set_allow_all(pool.access.allow_all);
@@ -212,6 +213,7 @@ control::PoolStatus ComposeStatus(const Config& config, const std::string& self,
   status.set_protection(!serving ? "none" : all_current ? "full" : "degraded");
   if (serving) status.set_master(master->node);
   if (master != nullptr && master->head) DescribeLog(master->head->log, *status.mutable_log());
+  if (master != nullptr && master->freed_space) status.set_freed_space(WordFor(*master->freed_space));
   status.set_reason(Printable(Troubles(legs)));
   AddNotes(pool, legs, status);
   WarnOfTakeover(config, legs, status);

@@ -121,6 +121,12 @@ Result<Definition> WithSettings(Definition pool, const control::Settings& settin
     }
     pool.durability = durability;
   }
+  if (const std::string word = Lowered(settings.discard()); !word.empty()) {
+    if (word != "auto" && word != "off") {
+      return Fail("discard is {}, but must be auto or off", Quoted(word));
+    }
+    pool.discard = word == "auto";
+  }
   if (settings.has_manual_target()) {
     if (mapped && settings.manual_target() != pool.manual_target) {
       return Fail(

@@ -51,6 +51,22 @@ std::string WordFor(Role role) {
   return "none";
 }
 
+std::string WordFor(FreedSpace space) {
+  switch (space) {
+    case FreedSpace::kReturned:
+      return "returned";
+    case FreedSpace::kOff:
+      return "off";
+    case FreedSpace::kUnsupported:
+      return "unsupported";
+    case FreedSpace::kUntested:
+      return "untested";
+    case FreedSpace::kUnfenced:
+      return "unfenced";
+  }
+  return {};
+}
+
 std::string IqnOf(const Config& config, const std::string& pool) {
   return config.iqn_prefix + ":" + pool;
 }

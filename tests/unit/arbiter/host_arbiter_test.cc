@@ -265,6 +265,20 @@ TEST_F(ReservationArbiterTest, DeposedMasterIsFencedUntilItAcquiresAgain) {
   EXPECT_EQ(write_.result, 0);
 }
 
+TEST_F(ReservationArbiterTest, DiscardIsFencedAsAWriteIs) {
+  const auto master = Master();
+  const auto peer = Head(1, 1h);
+  Op discard(DiskOp::Kind::kDiscard);
+  master->disk().Submit(discard);
+  EXPECT_EQ(disk_.in_flight.at(0)->kind, DiskOp::Kind::kDiscard);
+  EXPECT_TRUE(Acquire(*peer, Claim::kByForce).value());
+  disk_.FinishOldest(kFencedError);
+  EXPECT_EQ(Await(discard), kFencedError);
+  master->disk().Submit(discard);
+  EXPECT_EQ(Await(discard), kFencedError);
+  EXPECT_THAT(disk_.in_flight, testing::IsEmpty());
+}
+
 TEST_F(ReservationArbiterTest, NoWriteGoesOutWhileTheHolderIsUnknown) {
   const auto master = Master(5ms);
   master->disk().Submit(write_);

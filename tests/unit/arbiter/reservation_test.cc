@@ -2,6 +2,7 @@
 
 #include <gmock/gmock.h>
 
+#include "engine/arbiter/abort_probe.h"
 #include "tests/unit/arbiter/fake_scsi_disk.h"
 
 namespace brmr {
@@ -70,6 +71,18 @@ TEST_F(ReservationTest, PlainDiskIsGivenTimeToFinishOldWrites) {
   EXPECT_TRUE(Won(b.Acquire(Claim::kByForce)));
   EXPECT_EQ(disk.Registered(), (Paths{"b0", "b1"}));
   EXPECT_EQ(slept, Reservation::kSettle);
+}
+
+TEST_F(ReservationTest, HolderLearnsWhetherTheDiskAbortsAndChangesNothing) {
+  const DiskPaths paths = *disk.PathsOf("a")();
+  disk.SetDown("a0", true);
+  EXPECT_TRUE(AbortsOnPreempt(paths).value());
+  disk.can_abort = false;
+  EXPECT_FALSE(AbortsOnPreempt(paths).value());
+  EXPECT_EQ(disk.Registered(), (Paths{"a0", "a1"}));
+  EXPECT_EQ(disk.aborts(), 0);
+  a.Release(true);
+  EXPECT_FALSE(AbortsOnPreempt(paths).has_value());
 }
 
 TEST_F(ReservationTest, RestartedHeadDisplacesItsEarlierTenureOnADeadPath) {

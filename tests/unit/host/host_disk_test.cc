@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <sys/file.h>
+#include <sys/stat.h>
 #include <sys/uio.h>
 #include <sys/wait.h>
 
@@ -123,6 +124,26 @@ TEST_P(HostDiskTest, ZeroesExactlyTheRange) {
                                        std::string(kMiB - kSector, 'x'));
 }
 
+TEST_P(HostDiskTest, DiscardFreesExactlyTheRangeOnceThatIsSwitchedOn) {
+  const auto allocated = [&] {
+    struct stat status {};
+    EXPECT_EQ(stat(path_.c_str(), &status), 0);
+    return static_cast<uint64_t>(status.st_blocks) * 512;
+  };
+  Op write(Kind::kWrite, 0, 8 * kMiB, 'x');
+  write.durable = true;
+  ASSERT_EQ(Run(write), 0);
+  Op ignored(Kind::kDiscard, 0, 8 * kMiB);
+  EXPECT_EQ(Run(ignored), 0);
+  EXPECT_GE(allocated(), 8 * kMiB);
+
+  disk_->PassDiscards(true);
+  Op discard(Kind::kDiscard, kMiB, 6 * kMiB);
+  EXPECT_EQ(Run(discard), 0);
+  EXPECT_LT(allocated(), 3 * kMiB);
+  EXPECT_TRUE(Read(0, kMiB) + Read(7 * kMiB, kMiB) == std::string(2 * kMiB, 'x'));
+}
+
 TEST_P(HostDiskTest, FinishesEachOfTheMostOperationsOnce) {
   for (size_t i = 0; i < HostDisk::kMaxInFlight; ++i) {
     Op& op = ops_.emplace_back(Kind::kWrite, i * kSector, kSector, static_cast<char>(i));
@@ -231,6 +252,20 @@ TEST(TransferTest, ShortWriteGoesOnWhereItStopped) {
   transfer.Advance(-ENOSPC);
   EXPECT_TRUE(transfer.finished());
   EXPECT_EQ(transfer.error(), ENOSPC);
+}
+
+TEST(TransferTest, DiscardNeverFallsBackToWritingAndReportsAConflict) {
+  Op discard(Kind::kDiscard, kMiB, kSector);
+  for (const auto& [by, call] : {std::pair(DiscardBy::kHole, Step::Call::kFallocate),
+                                 std::pair(DiscardBy::kDevice, Step::Call::kDiscard)}) {
+    for (const auto& [result, error] : {std::pair(EOPNOTSUPP, 0), {kFencedError, kFencedError}}) {
+      Transfer transfer(discard, by);
+      EXPECT_EQ(transfer.NextStep().call, call);
+      transfer.Advance(-result);
+      EXPECT_TRUE(transfer.finished());
+      EXPECT_EQ(transfer.error(), error);
+    }
+  }
 }
 
 TEST(TransferTest, ZeroingFallsBackToWritingZeros) {

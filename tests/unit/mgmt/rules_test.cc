@@ -61,6 +61,22 @@ TEST(PoolStatusRule, WarnsBeforehandOfATakeoverThatWouldNotHelp) {
   EXPECT_THAT(notes(), testing::ElementsAre(HasSubstr("b runs no tgtd")));
 }
 
+TEST(DiscardRule, AReservedDiskGetsDiscardsOnlyOnEvidence) {
+  using enum FreedSpace;
+  constexpr ArbiterKind kReserved = ArbiterKind::kReservation;
+  const std::pair<DiscardFacts, FreedSpace> rows[] = {
+      {{.arbiter = ArbiterKind::kLock}, kReturned},
+      {{.arbiter = ArbiterKind::kCommand}, kReturned},
+      {{.arbiter = kReserved}, kUntested},
+      {{.arbiter = kReserved, .fenced = false}, kUnfenced},
+      {{.arbiter = kReserved, .fenced = true}, kReturned},
+      {{.arbiter = kReserved, .heads = 1}, kReturned},
+      {{.supported = false, .arbiter = kReserved}, kUnsupported},
+      {{.wanted = false, .arbiter = kReserved, .fenced = true}, kOff},
+  };
+  for (const auto& [facts, verdict] : rows) EXPECT_EQ(JudgeDiscards(facts), verdict);
+}
+
 TEST(Settings, BadDefinitionsAreRefusedByName) {
   using Request = control::PoolCreate;
   struct Row {
@@ -76,6 +92,7 @@ TEST(Settings, BadDefinitionsAreRefusedByName) {
       {[](Request& r) { r.set_nodes(0, "b"); }, "run the command on b"},
       {[](Request& r) { r.mutable_sizes()->set_block_size(1024); }, "512 or 4096"},
       {[](Request& r) { r.mutable_settings()->set_durability("tape"); }, "ram or disk"},
+      {[](Request& r) { r.mutable_settings()->set_discard("on"); }, "auto or off"},
       {[](Request& r) { r.mutable_settings()->mutable_chap()->set_user("me"); }, "a secret"},
       {[](Request& r) { r.mutable_settings()->mutable_access()->add_allow("10.0.0/99"); },
        "10.0.0/99"},
@@ -106,6 +123,7 @@ TEST(Wire, CarriesAWholeDefinition) {
   pool.durability = Durability::kDisk;
   pool.access = {true, {"iqn.2020-01.example:one"}, {"::1"}, "me", "hush"};
   pool.manual_target = true;
+  pool.discard = false;
   pool.revision = 7;
   EXPECT_EQ(Unpack(Pack(pool)).value(), pool);
 }
