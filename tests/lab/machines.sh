@@ -49,6 +49,7 @@ start_disk() {
   tgtd --foreground --iscsi portal=127.0.0.1:3260 &>disk.log &
   await 30 tgtadm --lld iscsi --mode target --op new --tid 1 --targetname "$disk_iqn"
   tgtadm --lld iscsi --mode logicalunit --op new --tid 1 --lun 1 --backing-store disk.img
+  tgtadm --lld iscsi --mode logicalunit --op update --tid 1 --lun 1 --params thin_provisioning=1
   tgtadm --lld iscsi --mode target --op bind --tid 1 --initiator-address 127.0.0.1
 }
 

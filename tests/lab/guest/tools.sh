@@ -21,7 +21,7 @@ set_up() {
   mkdir /run/lock
   modprobe -a virtio_net sd_mod dm_multipath dm_service_time scsi_dh_alua
   start_udev
-  if [[ $GUEST == client ]]; then set_up_client; else set_up_server; fi
+  if [[ $GUEST == client ]]; then start_iscsid; else set_up_server; fi
   start_network
 }
 
@@ -80,9 +80,9 @@ set_up_server() {
   wait_for has_paths 2
 }
 
-set_up_client() {
+start_iscsid() {
   modprobe iscsi_tcp
-  echo "InitiatorName=iqn.2026-12.local.lab:client" >/etc/iscsi/initiatorname.iscsi
+  echo "InitiatorName=iqn.2026-12.local.lab:$GUEST" >/etc/iscsi/initiatorname.iscsi
   : >/etc/iscsi/iscsid.conf
   daemon iscsid iscsid --foreground
 }

@@ -35,6 +35,7 @@ only_the_master_can_write() {
   on san1 rewrite_through sda
   on san1 rewrite_through sdb
   cannot_write san2
+  await 60 status_is san1 '.freed_space == "unfenced"'
 }
 
 doctor_finds_a_failed_path() {
@@ -95,7 +96,7 @@ check "a store on one path of a multipath device is refused" one_path_is_refused
 check "pool create, store create and store add" create_pool
 check "too low a locked-memory limit is named, by map and by doctor" low_memory_limit_is_named
 check "map" map_pool
-check "the master can write the reserved disk, and the peer cannot" only_the_master_can_write
+check "the master can write the reserved disk, and the peer cannot; it gets no discards" only_the_master_can_write
 check "iscsiadm discovers the LUN and logs in" attach
 check "ext4 and fio --verify" fill
 check "writes were acknowledged from RAM, over verbs" \
