@@ -50,6 +50,12 @@ class CommandLine {
     };
   }
 
+  static Result<std::string> ProtocolWord(Text text) {
+    std::string word = Lowered(text);
+    if (word == "tcp" || word == "iser" || word == "both") return word;
+    return Fail("expected tcp, iser or both, not {}", Quoted(text));
+  }
+
   Command AddCommonOptions(Command command) {
     command.Value("--socket", "PATH", "The node's control socket (default: from the config file)",
                   PlainText, [this](Text path) { invocation_.socket = path; });
@@ -121,8 +127,12 @@ class CommandLine {
     command.Value(
         "--durability", "ram|disk", "Acknowledge from the peer's RAM, or only from the journal",
         Either("ram", "disk"), [this](Text word) { SettingsOf(request_).set_durability(word); });
-    command.Value("--discard", "auto|off", "Give freed space back to the store where that is safe, or never",
-                  Either("auto", "off"), [this](Text word) { SettingsOf(request_).set_discard(word); });
+    command.Value("--protocol", "tcp|iser|both",
+                  "How initiators reach the pool: iSCSI over TCP, over RDMA, or both", ProtocolWord,
+                  [this](Text word) { SettingsOf(request_).set_protocol(word); });
+    command.Value(
+        "--discard", "auto|off", "Give freed space back to the store where that is safe, or never",
+        Either("auto", "off"), [this](Text word) { SettingsOf(request_).set_discard(word); });
     command.Value("--target", "auto|manual",
                   "Who makes the target and LUN: map, or you with tgtadm", Either("auto", "manual"),
                   [this](Text word) { SettingsOf(request_).set_manual_target(word == "manual"); });

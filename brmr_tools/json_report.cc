@@ -107,6 +107,8 @@ Json ToJson(const control::PoolStatus& pool) {
       {"log", pool.has_log() ? ToJson(pool.log()) : Json()},
       {"target", pool.manual_target() ? "manual" : "auto"},
       {"iqn", pool.iqn()},
+      {"protocol", TextOrNull(pool.protocol())},
+      {"iser_iqn", TextOrNull(pool.iser_iqn())},
       {"lun", pool.lun()},
       {"allow_all", pool.access().allow_all()},
       {"allow", ToJson(pool.access().allow())},

@@ -158,7 +158,10 @@ void AddSettings(const PoolStatus& pool, Rows& rows) {
   if (pool.manual_target()) {
     rows.push_back({"target", "made by hand"});
   } else {
-    rows.push_back({"target", fmt::format("{}, LUN {}", pool.iqn(), pool.lun())});
+    if (pool.protocol() != "iser")
+      rows.push_back({"target", fmt::format("{}, LUN {}", pool.iqn(), pool.lun())});
+    if (!pool.iser_iqn().empty())
+      rows.push_back({"iSER target", fmt::format("{}, LUN {}", pool.iser_iqn(), pool.lun())});
     rows.push_back({"admits", Admitted(pool)});
   }
 }

@@ -44,10 +44,17 @@ struct Access {
   friend bool operator==(const Access&, const Access&) = default;
 };
 
+// How initiators reach a pool. The numbers are stored, and travel between nodes.
+enum class Protocol { kTcp, kIser, kBoth };
+
+// A target serves TCP or iSER, never both, so the one for iSER has a name of its own.
+inline std::string IserIqn(const std::string& iqn) { return iqn + ":iser"; }
+
 struct TargetSpec {
   std::string iqn;
-  Access access;
-  PoolDevice device;  // Becomes LUN kPoolLun.
+  Access access;      // Over iSER, only its names count.
+  PoolDevice device;  // Becomes LUN kPoolLun of each target.
+  Protocol protocol = Protocol::kTcp;
 };
 
 // Presents pools to initiators. Every call comes from the loop's thread, and none may block.
@@ -60,6 +67,9 @@ class Exporter : Pinned {
   // returns: it must be cheap, and disturb no session, when nothing differs. Never called during a
   // Withdraw of the same pool, nor for a pool whose operator makes the LUN by hand.
   [[nodiscard]] virtual Result<> Export(const TargetSpec& spec) = 0;
+
+  // Why Export could not serve iSER, reading on from the node's name. Empty if it should.
+  [[nodiscard]] virtual std::string WhyNoIser() const = 0;
 
   // The names of the initiators that are logged in to any LUN of the pool, made by hand or not.
   [[nodiscard]] virtual std::vector<std::string> Initiators(const std::string& pool) = 0;

@@ -29,9 +29,12 @@ class RunningNode final : public Node {
     const auto records = state_folder_.Load();
     if (!records) return Fail(records);
 
-    parts_.emplace(NodeParts{loop_, config_, self_, state_folder_, *transport_, exporter, events_,
-                             [this](const Definition& pool) { Spread(pool); },
- [this](const std::string& node, const peer::Request& request, Line::Answer answer) { switchboard_->Tell(node, request, std::move(answer)); }});
+    parts_.emplace(NodeParts{
+        loop_, config_, self_, state_folder_, *transport_, exporter, events_,
+        [this](const Definition& pool) { Spread(pool); },
+        [this](const std::string& node, const peer::Request& request, Line::Answer answer) {
+          switchboard_->Tell(node, request, std::move(answer));
+        }});
     legs_.emplace(*parts_, *records);
     peer_server_.emplace(loop_, *legs_);
     switchboard_.emplace(loop_, config_, self_.name, *transport_,

@@ -25,7 +25,8 @@ struct NodeParts {
   std::function<void(const Definition&)> spread;
   // Makes one call to another node. `answer` runs later on the loop, unless too many are under way.
   std::function<void(const std::string& node, const peer::Request&,
-                     std::function<void(const Result<peer::Reply>&)> answer)> ask;
+                     std::function<void(const Result<peer::Reply>&)> answer)>
+      ask;
 };
 
 }  // namespace brmr

@@ -24,7 +24,9 @@ file(WRITE ${PROJECT_BINARY_DIR}/tgt-version ${tgt_version})  # The package depe
 # tgtd loads every file of a folder, so the driver has one to itself.
 add_library(bs_brmr MODULE
   backing_store.cc driver.cc gatekeeper.cc portal_hold.cc sessions.cc stamp.cc tgt_exporter.cc
-  tgtd_log.cc tgtd_version.cc)
+  tgtd_log.cc tgtd_version.cc
+
+  iser.cc own_targets.cc)
 set_target_properties(bs_brmr PROPERTIES
   PREFIX ""
   LIBRARY_OUTPUT_DIRECTORY ${CMAKE_RUNTIME_OUTPUT_DIRECTORY}/backing-store

@@ -5,6 +5,7 @@
 #include <bit>
 #include <utility>
 
+#include "target/iser.h"
 #include "target/scsi/describe.h"
 #include "target/scsi/logical_unit.h"
 #include "target/tgt.h"
@@ -116,11 +117,12 @@ int Open(scsi_lu* lun, char* path, int* fd, uint64_t* size) noexcept {
   *fd = -1;
   // tgt-admin insists on a path that exists, so any file that is named after the pool will do.
   const std::string name = path;
-  const Result<PoolDevice> device = state->hooks.find_device(name.substr(name.rfind('/') + 1));
+  Result<PoolDevice> device = state->hooks.find_device(name.substr(name.rfind('/') + 1));
   if (!device) {
     LOG(ERROR) << "cannot make a LUN: " << device.error().message;
     return -1;
   }
+  device->geometry = AsCarriedBy(*lun->tgt, device->geometry);
   LunOf(*lun) = new Lun(*device);
   state->luns.push_back(lun);
   // Initiators get these from the logical unit. They are set for what tgtadm shows.

@@ -9,6 +9,7 @@
 #include "mgmt/config.h"
 #include "mgmt/node.h"
 #include "target/backing_store.h"
+#include "target/iser.h"
 #include "target/portal_hold.h"
 #include "target/tgt.h"
 #include "target/tgt_exporter.h"
@@ -75,6 +76,7 @@ Result<> StartNode(const std::string& config_path) try {
   if (!node) return Fail(node);
   driver->node = std::move(*node);
   driver->iscsi_exit = std::exchange(tgt_drivers[IscsiDriver()]->exit, OnTransportExit);
+  SkipIserExit();
   StopOnSigterm();
   return {};
 } catch (const std::exception& error) {

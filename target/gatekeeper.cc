@@ -58,7 +58,17 @@ void UnbindAll(tgt_account& account) {
   account.nr_inaccount = 0;
 }
 
+bool HasChapOf(const target& owner, const Access& access) {
+  if (access.chap_user.empty()) return owner.account.nr_inaccount == 0;
+  return owner.account.nr_inaccount == 1 &&
+         SecretOf(owner.tid, access.chap_user) == access.chap_secret;
+}
+
 }  // namespace
+
+void Gatekeeper::DropOtherChap(target& owner, const Access& access) {
+  if (!HasChapOf(owner, access)) UnbindAll(owner.account);
+}
 
 Result<> Gatekeeper::Admit(target& owner, const Access& access) {
   const Result<std::set<std::string>> rules =
@@ -76,18 +86,14 @@ Result<> Gatekeeper::Admit(target& owner, const Access& access) {
 Result<> Gatekeeper::RequireChap(target& owner, const Access& access) {
   std::string user = access.chap_user;
   std::string secret = access.chap_secret;
-  const auto in_force = [&] {
-    if (user.empty()) return owner.account.nr_inaccount == 0;
-    return owner.account.nr_inaccount == 1 && SecretOf(owner.tid, user) == secret;
-  };
-  if (in_force()) return {};
+  if (HasChapOf(owner, access)) return {};
   UnbindAll(owner.account);
   DeleteUnusedAccounts();
   if (user.empty()) return {};
 
   if (account_add(user.data(), secret.data()) == TGTADM_SUCCESS) own_accounts_.insert(user);
   account_ctl(owner.tid, ACCOUNT_TYPE_INCOMING, user.data(), 1);
-  if (in_force()) return {};
+  if (HasChapOf(owner, access)) return {};
   UnbindAll(owner.account);
   return Fail(
       "tgtd already has a CHAP user {} with another secret, and keeps one secret for each name. "

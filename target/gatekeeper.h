@@ -17,6 +17,10 @@ class Gatekeeper {
   // Admits exactly those that `access` names. After a failure, the target admits nobody.
   [[nodiscard]] Result<> Admit(target& owner, const Access& access);
 
+  // Frees the account of a target that is about to get another, as one that shares it needs first.
+  // Admit must follow before any login can.
+  static void DropOtherChap(target& owner, const Access& access);
+
   // Deletes the accounts that were made here and that no target uses any more.
   void DeleteUnusedAccounts();
 

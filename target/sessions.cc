@@ -2,6 +2,7 @@
 
 #include <set>
 
+#include "target/iser.h"
 #include "target/tgt.h"
 
 namespace brmr::tgt {
@@ -37,7 +38,8 @@ std::set<uint64_t> AwaitedRequests(const target& owner) {
 std::vector<std::string> InitiatorsOf(const target& owner) {
   std::vector<std::string> names;
   for (const iscsi_connection* connection : ConnectionsOf(owner)) {
-    if (connection->closed == 0) names.emplace_back(connection->session->initiator);
+    if (connection->closed == 0 && connection->state != STATE_CLOSE)
+      names.emplace_back(connection->session->initiator);
   }
   return names;
 }
@@ -46,6 +48,10 @@ std::vector<std::string> InitiatorsOf(const target& owner) {
 // dead initiator may never be.
 void CloseConnections(const target& owner) {
   const std::vector<iscsi_connection*> connections = ConnectionsOf(owner);
+  if (IsIser(owner)) {
+    for (iscsi_connection* connection : connections) CloseIserConnection(*connection);
+    return;
+  }
   for (iscsi_connection* connection : connections) conn_get(connection);
   for (iscsi_connection* connection : connections) {
     connection->state = STATE_CLOSE;  // So that tgt frees a reply that comes later.

@@ -1,12 +1,10 @@
 #include "target/tgt_exporter.h"
 
-#include <glog/logging.h>
-
 #include <algorithm>
-#include <array>
 #include <utility>
 
 #include "target/backing_store.h"
+#include "target/iser.h"
 #include "target/sessions.h"
 #include "target/tgt.h"
 
@@ -18,99 +16,72 @@ using namespace std::chrono_literals;
 constexpr Duration kRetryInterval = 100ms;
 constexpr Duration kWithdrawalPatience = 5s;
 
-// Operators count up from 1, and tgt-admin from the highest id that it sees. brmr counts down.
-constexpr int kHighestTid = 1'000'000;
-constexpr int kLowestTid = 500'000;
-
-// With these, a write of up to 1 MiB needs no round trip for its data. tgt sends no more than one
-// R2T at a time, so a longer one is asked for in a single burst.
-constexpr std::array<std::pair<const char*, const char*>, 5> kSessionParameters = {{
-    {"InitialR2T", "No"},
-    {"ImmediateData", "Yes"},
-    {"MaxRecvDataSegmentLength", "1048576"},
-    {"FirstBurstLength", "1048576"},
-    {"MaxBurstLength", "8388608"},
-}};
-
-void Tune(int tid) {
-  for (const auto& [key, value] : kSessionParameters) {
-    std::string setting = std::string(key) + '\0' + value;
-    const tgtadm_err error =
-        iscsi_target_update(MODE_TARGET, OP_UPDATE, tid, 0, 0, 0, setting.data());
-    LOG_IF(WARNING, error != TGTADM_SUCCESS) << "tgtd refused " << key << "=" << value;
-  }
-}
-
-target* FindTarget(const std::string& name) {
-  for (target* one : AllTargets()) {
-    if (name == one->name) return one;
-  }
-  return nullptr;
-}
-
 std::vector<scsi_lu*> LunsIn(const target& owner, const std::string& pool) {
   std::vector<scsi_lu*> luns = LunsOf(pool);
   std::erase_if(luns, [&](const scsi_lu* lun) { return lun->tgt != &owner; });
   return luns;
 }
 
-// Never by force, with which tgtd exits if a session survives.
-bool Destroy(const target& owner) {
-  return list_empty(&owner.it_nexus_list) != 0 &&
-         tgt_target_destroy(owner.lid, owner.tid, 0) == TGTADM_SUCCESS;
+// A login over iSER has to be on both of tgt's lists, and that of names has no wildcard.
+Access ForIser(Access access) {
+  access.allow_all = !access.names.empty();
+  access.networks.clear();
+  return access;
 }
 
 }  // namespace
 
 TgtExporter::TgtExporter(Clock& clock) : clock_(clock), timer_(clock, [this] { OnTimer(); }) {}
 
-target* TgtExporter::TargetOf(const Exported& exported) {
-  target* named = FindTarget(exported.spec.iqn);
-  return named != nullptr && named->tid == exported.tid ? named : nullptr;
+std::vector<target*> TgtExporter::TargetsOf(const TargetSpec& spec) const {
+  std::vector<target*> targets = {targets_.Find(spec.iqn), targets_.Find(IserIqn(spec.iqn))};
+  std::erase(targets, nullptr);
+  return targets;
 }
 
-// An id is not used again soon: a login that is under way knows its target by the id alone.
-int TgtExporter::NextTid() {
-  do {
-    last_tid_ = last_tid_ > kLowestTid ? last_tid_ - 1 : kHighestTid;
-  } while (tgt_targetname(last_tid_) != nullptr);
-  return last_tid_;
-}
+std::string TgtExporter::WhyNoIser() const { return tgt::WhyNoIser(); }
 
 Result<> TgtExporter::Export(const TargetSpec& spec) {
   Exported& exported = exported_[spec.device.pool];
   exported.spec = spec;
-  return Apply(exported);
+  return Apply(spec);
 }
 
-Result<> TgtExporter::Apply(Exported& exported) {
-  const TargetSpec& spec = exported.spec;
-  target* owner = TargetOf(exported);
-  if (owner != nullptr) FreeForgottenRequests(*owner);
+Result<> TgtExporter::Apply(const TargetSpec& spec) {
+  const std::vector<target*> owners = TargetsOf(spec);
+  for (const target* owner : owners) FreeForgottenRequests(*owner);
   if (is_system_available() == 0) {
     // tgt.service is starting or stopping, and tgtd ends only once it has no target.
     RestoreSoon();
-    if (owner != nullptr) return {};
+    if (!owners.empty()) return {};
     return Fail(
         "tgtd is offline. Unless it is starting or stopping, run: tgtadm --op update --mode sys "
         "--name State -v ready");
   }
-  if (owner != nullptr) return Furnish(*owner, spec);
+  for (target* owner : owners) Gatekeeper::DropOtherChap(*owner, spec.access);
+  if (spec.protocol == Protocol::kTcp) PhaseOut(IserIqn(spec.iqn), spec.access);
+  if (spec.protocol == Protocol::kIser) PhaseOut(spec.iqn, spec.access);
+  const Result<> tcp = spec.protocol != Protocol::kIser ? Offer(spec, /*iser=*/false) : Result<>();
+  const Result<> iser = spec.protocol != Protocol::kTcp ? Offer(spec, /*iser=*/true) : Result<>();
+  return tcp ? iser : tcp;
+}
 
-  if (const target* other = FindTarget(spec.iqn)) {
-    if (!LunsIn(*other, spec.device.pool).empty()) return {};
-    return Fail("tgtd already has a target {}, with id {}. Delete it, or change iqn_prefix",
-                spec.iqn, other->tid);
+Result<> TgtExporter::Offer(const TargetSpec& spec, bool iser) {
+  const std::string iqn = iser ? IserIqn(spec.iqn) : spec.iqn;
+  if (target* owner = targets_.Find(iqn)) {
+    targets_.TakeBack(*owner);
+    return Furnish(*owner, spec);
   }
-  exported.tid = NextTid();
-  std::string options = "targetname=" + spec.iqn;
-  tgt_target_create(IscsiDriver(), exported.tid, options.data());
-  owner = TargetOf(exported);
-  if (owner == nullptr) return Fail("tgtd cannot make the target {}. Its log says why", spec.iqn);
-  Tune(exported.tid);
-  Result<> furnished = Furnish(*owner, spec);
+  if (const target* other = FindTarget(iqn)) {
+    if (!LunsIn(*other, spec.device.pool).empty()) return {};
+    return Fail("tgtd already has a target {}, with id {}. Delete it, or change iqn_prefix", iqn,
+                other->tid);
+  }
+  const Result<target*> made = targets_.Make(iqn, iser);
+  if (!made) return Fail(made);
+  Result<> furnished = Furnish(**made, spec);
   if (!furnished) {
-    Destroy(*owner);
+    targets_.Destroy(**made);
     gatekeeper_.DeleteUnusedAccounts();
   }
   return furnished;
@@ -118,13 +89,23 @@ Result<> TgtExporter::Apply(Exported& exported) {
 
 Result<> TgtExporter::Furnish(target& owner, const TargetSpec& spec) {
   constexpr int kDiskType = 0;
-  if (Result<> admitted = gatekeeper_.Admit(owner, spec.access); !admitted) return admitted;
+  const Access access = IsIser(owner) ? ForIser(spec.access) : spec.access;
+  if (Result<> admitted = gatekeeper_.Admit(owner, access); !admitted) return admitted;
   if (!LunsIn(owner, spec.device.pool).empty()) return {};
   std::string options = "bstype=brmr,path=" + spec.device.pool;
   if (tgt_device_create(owner.tid, kDiskType, kPoolLun, options.data(), 1) == TGTADM_SUCCESS) {
     return {};
   }
-  return Fail("tgtd cannot make LUN {} of {}. Its log says why", kPoolLun, spec.iqn);
+  return Fail("tgtd cannot make LUN {} of {}. Its log says why", kPoolLun, owner.name);
+}
+
+// As with any change of who is admitted, the sessions that it has go on.
+void TgtExporter::PhaseOut(const std::string& iqn, const Access& access) {
+  target* owner = targets_.Find(iqn);
+  if (owner == nullptr || targets_.Destroy(*owner)) return;
+  // After a failure, too, it admits nobody.
+  std::ignore =
+      gatekeeper_.Admit(*owner, {.chap_user = access.chap_user, .chap_secret = access.chap_secret});
 }
 
 std::vector<std::string> TgtExporter::Initiators(const std::string& pool) {
@@ -149,21 +130,35 @@ void TgtExporter::Withdraw(const std::string& pool, bool force, Done done) {
   ContinueWithdrawal(pool);
 }
 
+bool TgtExporter::Remove(target& owner, const std::string& pool) {
+  owner.target_state = SCSI_TARGET_OFFLINE;
+  for (scsi_lu* lun : LunsIn(owner, pool)) EndCommands(*lun);
+  CloseConnections(owner);
+  FreeForgottenRequests(owner);
+  if (targets_.Destroy(owner)) return true;
+  if (!IsIser(owner)) return false;
+  // Its sessions outlast their connections, but need no LUN.
+  for (const scsi_lu* lun : LunsIn(owner, pool)) {
+    if (tgt_device_destroy(owner.tid, lun->lun, 0) != TGTADM_SUCCESS) return false;
+  }
+  targets_.Abandon(owner);
+  RestoreSoon();
+  return true;
+}
+
 void TgtExporter::ContinueWithdrawal(const std::string& pool) {
   Exported& exported = exported_.at(pool);
-  if (target* owner = TargetOf(exported)) {
-    owner->target_state = SCSI_TARGET_OFFLINE;
-    for (scsi_lu* lun : LunsIn(*owner, pool)) EndCommands(*lun);
-    CloseConnections(*owner);
-    FreeForgottenRequests(*owner);
-    if (!Destroy(*owner)) {
-      if (clock_.Now() < exported.deadline) return RestoreSoon();
+  std::vector<target*> left = TargetsOf(exported.spec);
+  std::erase_if(left, [&](target* owner) { return Remove(*owner, pool); });
+  if (!left.empty()) {
+    if (clock_.Now() < exported.deadline) return RestoreSoon();
+    for (target* owner : left) {
       owner->target_state = SCSI_TARGET_READY;
       for (scsi_lu* lun : LunsIn(*owner, pool)) lun->attrs.online = 1;
-      return std::exchange(exported.withdrawn, nullptr)(
-          Fail("another LUN of the target {} still has commands running. Try again once they end",
-               exported.spec.iqn));
     }
+    return std::exchange(exported.withdrawn, nullptr)(
+        Fail("another LUN of the target {} still has commands running. Try again once they end",
+             left.front()->name));
   }
   const Done done = std::move(exported.withdrawn);
   exported_.erase(pool);
@@ -172,13 +167,15 @@ void TgtExporter::ContinueWithdrawal(const std::string& pool) {
 }
 
 void TgtExporter::DropSessions(const std::string& pool) {
-  for (scsi_lu* lun : LunsOf(pool)) {
-    const char online = lun->attrs.online;
+  // All go offline first: ending the commands of one lets go of those that wait on another.
+  std::map<scsi_lu*, char> was_online;
+  for (scsi_lu* lun : LunsOf(pool)) was_online[lun] = std::exchange(lun->attrs.online, 0);
+  for (const auto& [lun, online] : was_online) {
     EndCommands(*lun);
     CloseConnections(*lun->tgt);
     EndCommands(*lun);  // Closing lets go of those that tgt had queued behind an ordered command.
-    lun->attrs.online = online;
   }
+  for (const auto& [lun, online] : was_online) lun->attrs.online = online;
 }
 
 void TgtExporter::OnPathChange(const std::string& pool) { AnnouncePathStates(pool); }
@@ -191,6 +188,8 @@ void TgtExporter::RestoreSoon() {
 
 void TgtExporter::OnTimer() {
   if (system_active == 0) return;
+  if (targets_.Sweep()) RestoreSoon();
+  gatekeeper_.DeleteUnusedAccounts();
   std::vector<std::string> pools;  // A withdrawal's callback may change the map.
   for (const auto& [pool, exported] : exported_) pools.push_back(pool);
   for (const std::string& pool : pools) {
@@ -199,7 +198,7 @@ void TgtExporter::OnTimer() {
     if (found->second.withdrawn) {
       ContinueWithdrawal(pool);
     } else {
-      std::ignore = Apply(found->second);  // The node's next Export reports a failure.
+      std::ignore = Apply(found->second.spec);  // The node's next Export reports a failure.
     }
   }
 }

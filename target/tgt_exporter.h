@@ -5,6 +5,7 @@
 #include "base/clock.h"
 #include "mgmt/exporter.h"
 #include "target/gatekeeper.h"
+#include "target/own_targets.h"
 
 namespace brmr::tgt {
 
@@ -15,6 +16,7 @@ class TgtExporter final : public Exporter {
   explicit TgtExporter(Clock& clock);
 
   Result<> Export(const TargetSpec& spec) override;
+  [[nodiscard]] std::string WhyNoIser() const override;
   std::vector<std::string> Initiators(const std::string& pool) override;
   void Withdraw(const std::string& pool, bool force, Done done) override;
   void DropSessions(const std::string& pool) override;
@@ -27,24 +29,24 @@ class TgtExporter final : public Exporter {
  private:
   struct Exported {
     TargetSpec spec;
-    int tid = 0;
-    Done withdrawn;  // Set while the target is being removed.
+    Done withdrawn;  // Set while its targets are being removed.
     Instant deadline;
   };
 
-  static target* TargetOf(const Exported& exported);
-
-  int NextTid();
-  Result<> Apply(Exported& exported);
+  [[nodiscard]] std::vector<target*> TargetsOf(const TargetSpec& spec) const;
+  Result<> Apply(const TargetSpec& spec);
+  Result<> Offer(const TargetSpec& spec, bool iser);
   Result<> Furnish(target& owner, const TargetSpec& spec);
+  void PhaseOut(const std::string& iqn, const Access& access);
+  bool Remove(target& owner, const std::string& pool);
   void ContinueWithdrawal(const std::string& pool);
   void OnTimer();
 
   Clock& clock_;
   Timer timer_;
   Gatekeeper gatekeeper_;
+  OwnTargets targets_;
   std::map<std::string, Exported> exported_;  // By pool.
-  int last_tid_ = 0;
 };
 
 }  // namespace brmr::tgt

@@ -7,6 +7,7 @@
 #include "brmr_tools/doctor/patient.h"
 #include "brmr_tools/doctor/rules.h"
 #include "engine/host/store_file.h"
+#include "mgmt/config_values.h"
 #include "mgmt/text.h"
 
 namespace brmr::doctor {
@@ -117,6 +118,12 @@ Findings ExamineRdma(const Patient& patient) {
   return findings;
 }
 
+Findings ExamineIser(const Patient& patient) {
+  const std::string& portal = patient.self.portal;
+  return {JudgeIser(portal, rdma::ListPorts(ParseAddress(portal).value_or(rdma::Address())),
+                    GatherLockLimit(patient.process))};
+}
+
 Findings ExamineRam(const Patient& patient) {
   if (patient.state.outcome == kSkipped)
     return {{kSkipped, "tmpfs", "that takes the pools' sizes"}};
@@ -150,6 +157,9 @@ Plan PlanFor(const Patient& patient, const std::string& only_pool) {
     if (!only_pool.empty() && name != only_pool) continue;
     plan.push_back({"store", kSeeDisk, name, [&] { return ExamineStore(pool); }});
     plan.push_back({"disk-paths", kSeeDisk, name, [&] { return ExamineDisk(patient, pool); }});
+    if (pool.definition->protocol != Protocol::kTcp) {
+      plan.push_back({"iser", kSeeKernelLog, name, [&] { return ExamineIser(patient); }});
+    }
   }
   if (patient.process) {
     plan.push_back({"protection", "see: brmr status", "",

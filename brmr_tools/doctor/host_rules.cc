@@ -3,6 +3,7 @@
 
 #include "brmr_tools/doctor/rules.h"
 #include "engine/host/ring_file.h"
+#include "mgmt/config_values.h"
 #include "mgmt/text.h"
 
 namespace brmr::doctor {
@@ -129,6 +130,32 @@ Findings JudgeRdma(const rdma::Address& address, const rdma::HostPorts& ports) {
     if (!port.active) findings.push_back(JudgePort(port));
   }
   return findings;
+}
+
+Finding JudgeIser(const std::string& portal, const rdma::HostPorts& ports, const LockFacts& lock) {
+  const std::string check = "iser";
+  const std::string or_tcp = ", or give the pool --protocol tcp";
+  if (ports.all.empty() || !ports.connection_manager) {
+    return {kFault, check,
+            "tgtd needs an RDMA device and the connection manager, and one is missing",
+            "load the adapter's driver and rdma_ucm (see: rdma link)" + or_tcp};
+  }
+  const auto own = std::ranges::find_if(ports.all, &rdma::Port::has_address);
+  if (own == ports.all.end()) {
+    if (!ParseAddress(portal))
+      return {kSkipped, check, format("the portal, {}, is not numeric", portal)};
+    return {kFault, check, format("the portal, {}, is on no RDMA port that is up", portal),
+            "bring its port up (see: rdma link), or give this node such a portal" + or_tcp};
+  }
+  if (Finding port = JudgePort(*own); port.outcome != kOk)
+    return {kFault, check, port.text, port.mend};
+  if (lock.limit != LockFacts::kUnlimited && lock.limit <= kGiB) {
+    return {kWarning, check,
+            format("the locked-memory limit of {} is {}, and iSER locks 1 GiB by default",
+                   lock.whose, FormatSize(lock.limit)),
+            "set LimitMEMLOCK=infinity with systemctl edit tgt, and restart tgt"};
+  }
+  return {kOk, check, format("{} has the portal, {}", NameOf(*own), portal)};
 }
 
 Finding JudgeLockedMemory(const LockFacts& lock, std::span<const Ring> rings) {

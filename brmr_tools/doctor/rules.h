@@ -16,6 +16,9 @@ namespace brmr::doctor {
 [[nodiscard]] Finding JudgeAddress(const rdma::Address& address, bool on_this_host);
 [[nodiscard]] Findings JudgeDriver(const DriverFacts& driver);
 [[nodiscard]] Findings JudgeRdma(const rdma::Address& address, const rdma::HostPorts& ports);
+// For a pool that is served over iSER at `portal`, which need not be a numeric address.
+[[nodiscard]] Finding JudgeIser(const std::string& portal, const rdma::HostPorts& ports,
+                                const LockFacts& lock);
 
 // `rings` are those of all the node's pools.
 [[nodiscard]] Finding JudgeLockedMemory(const LockFacts& lock, std::span<const Ring> rings);

@@ -22,8 +22,10 @@ struct LanePlan {
 
 // io_uring cannot discard on a device before Linux 6.12.
 enum LaneIndex : size_t { kReads, kDurableWrites, kBulk, kDiscards, kLanes };
-constexpr std::array<LanePlan, kLanes> kPlans = {
-    {{"brmr-read", 128, 8}, {"brmr-journal", 32, 4}, {"brmr-apply", 48, 8}, {"brmr-discard", 0, 2}}};
+constexpr std::array<LanePlan, kLanes> kPlans = {{{"brmr-read", 128, 8},
+                                                  {"brmr-journal", 32, 4},
+                                                  {"brmr-apply", 48, 8},
+                                                  {"brmr-discard", 0, 2}}};
 
 LaneIndex LaneFor(const DiskOp& op) {
   if (op.kind == DiskOp::Kind::kRead) return kReads;
@@ -43,7 +45,7 @@ struct Shared {
   std::atomic<bool> closed = false;
   std::atomic<size_t> threads = 0;
   std::array<Lane, kLanes> lanes{{{store.get(), finished, closing},
-{store.get(), finished, closing},
+                                  {store.get(), finished, closing},
                                   {store.get(), finished, closing},
                                   {store.get(), finished, closing}}};
 };
@@ -153,7 +155,8 @@ Result<std::unique_ptr<HostDisk>> HostDisk::Start(Loop& loop, const StoreFile& f
     return Fail("cannot start I/O on {}: {}. Raise the limit on open files", file.path(),
                 ErrorText(errno));
   }
-  auto disk = std::make_unique<ThreadedDisk>(loop, std::move(shared), file.is_device() ? DiscardBy::kDevice : DiscardBy::kHole);
+  auto disk = std::make_unique<ThreadedDisk>(
+      loop, std::move(shared), file.is_device() ? DiscardBy::kDevice : DiscardBy::kHole);
   try {
     disk->StartThreads(method);
   } catch (const std::system_error& error) {

@@ -42,7 +42,17 @@ class Transfer {
 
  private:
   // Zeroing tries kPunch, kZeroRange and kWriteZeros in turn, until one works.
-  enum class Stage { kRead, kWrite, kPunch, kZeroRange, kWriteZeros, kHole, kDiscard, kSync, kFinished };
+  enum class Stage {
+    kRead,
+    kWrite,
+    kPunch,
+    kZeroRange,
+    kWriteZeros,
+    kHole,
+    kDiscard,
+    kSync,
+    kFinished
+  };
 
   static Stage FirstStage(const DiskOp& op, DiscardBy discard);
   void Moved(int64_t result);

@@ -75,8 +75,9 @@ void Switchboard::Tell(const std::string& node, const peer::Request& request, Li
   const auto line = telling_.emplace(telling_.end(), *this, node);
   line->Ask(request, kTellPatience,
             [this, line, answer = std::move(answer)](const Result<peer::Reply>& reply) {
- if (answer) answer(reply);
- telling_.erase(line); });
+              if (answer) answer(reply);
+              telling_.erase(line);
+            });
 }
 
 void Switchboard::Close() {

@@ -93,6 +93,7 @@ peer::Definition Pack(const Definition& definition) {
   message.set_chap_secret(access.chap_secret);
   message.set_manual_target(definition.manual_target);
   message.set_discard_off(!definition.discard);
+  message.set_protocol(static_cast<uint32_t>(definition.protocol));
   message.set_revision(definition.revision);
   return message;
 }
@@ -101,12 +102,14 @@ Result<Definition> Unpack(const peer::Definition& message) {
   const auto uuid = Uuid::FromBytes(message.uuid());
   const auto layout = EnumUpTo(Layout::kShared, message.layout());
   const auto durability = EnumUpTo(Durability::kDisk, message.durability());
+  const auto protocol = EnumUpTo(Protocol::kBoth, message.protocol());
   const auto& nodes = message.nodes();
   const bool sound_nodes = (nodes.size() == 1 || (nodes.size() == 2 && nodes[0] != nodes[1])) &&
                            std::all_of(nodes.begin(), nodes.end(), [](const std::string& node) {
                              return CheckNodeName(node).has_value();
                            });
-  if (!uuid || !layout || !durability || !sound_nodes || !CheckPoolName(message.name())) {
+  if (!uuid || !layout || !durability || !protocol || !sound_nodes ||
+      !CheckPoolName(message.name())) {
     return Fail("{}", kNonsense);
   }
   const auto& names = message.allowed_names();
@@ -124,6 +127,7 @@ Result<Definition> Unpack(const peer::Definition& message) {
                                .chap_secret = message.chap_secret()},
                     .manual_target = message.manual_target(),
                     .discard = !message.discard_off(),
+                    .protocol = *protocol,
                     .revision = message.revision()};
 }
 
@@ -206,6 +210,7 @@ peer::Report Pack(const LegFacts& facts) {
   message.set_export_problem(facts.export_problem);
   for (const std::string& initiator : facts.initiators) message.add_initiators(initiator);
   if (facts.counts) *message.mutable_counts() = Pack(*facts.counts);
+  message.set_why_no_iser(facts.why_no_iser);
   if (facts.freed_space) message.set_freed_space(static_cast<uint32_t>(*facts.freed_space));
   return message;
 }
@@ -230,7 +235,11 @@ LegFacts Unpack(const std::string& node, const peer::Report& message) {
           .export_problem = message.export_problem(),
           .initiators = {message.initiators().begin(), message.initiators().end()},
           .counts = message.has_counts() ? std::optional(Unpack(message.counts())) : std::nullopt,
-          .freed_space = message.has_freed_space() ? EnumUpTo(FreedSpace::kUnfenced, message.freed_space()) : std::nullopt};
+          .freed_space = message.has_freed_space()
+                             ? EnumUpTo(FreedSpace::kUnfenced, message.freed_space())
+                             : std::nullopt,
+          .why_no_iser = message.has_why_no_iser() ? message.why_no_iser()
+                                                   : "its brmr has no iSER. Upgrade it"};
 }
 
 LegFacts Unanswered(const std::string& node, const Error& why) {

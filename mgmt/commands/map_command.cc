@@ -128,10 +128,17 @@ std::string Describe(const PoolSession& session) {
                        ListOf(heads), missing);
   }
   const std::string iqn = IqnOf(session.config(), pool.name);
+  const std::string over_iser = fmt::format("\n  brmr-attach --iser {}{}", IserIqn(iqn), portals);
+  if (pool.protocol == Protocol::kIser) {
+    return fmt::format("{} is mapped: {}, LUN {}, on {}. Attach with:{}{}", pool.name, IserIqn(iqn),
+                       kPoolLun, ListOf(heads), over_iser, missing);
+  }
   return fmt::format(
       "{0} is mapped: {1}, LUN {2}, on {3}. Attach with:\n  brmr-attach {1}{4}\nor, without the "
-      "package brmr-initiator and its multipath settings:{5}\n  iscsiadm -m node -T {1} --login{6}",
-      pool.name, iqn, kPoolLun, ListOf(heads), portals, discoveries, missing);
+      "package brmr-initiator and its multipath settings:{5}\n  iscsiadm -m node -T {1} "
+      "--login{6}{7}",
+      pool.name, iqn, kPoolLun, ListOf(heads), portals, discoveries,
+      pool.protocol == Protocol::kBoth ? "\nor over iSER:" + over_iser : "", missing);
 }
 
 }  // namespace
@@ -148,6 +155,8 @@ Said Map(PoolSession& session, const control::Map& request) {
   }
   const auto wanted = WithSettings(session.pool(), request.settings(), IsMapped(session.Facts()));
   if (!wanted) return Fail(wanted);
+  if (auto can = CheckCanServe(request.settings(), *wanted, session.Facts()); !can)
+    return Fail(can);
   // A store that is MAPPED already keeps its durability until its master changes it.
   const bool new_durability = IsMapped(session.Facts()) && !request.settings().durability().empty();
   return (session.Master() != nullptr ? Result<>() : MapAnew(session, *wanted, request))

@@ -25,7 +25,9 @@ std::string StillLoggedIn(const PoolSession& session, const control::Settings& s
   for (const LegFacts& leg : session.Facts()) {
     for (const std::string& name : leg.initiators) names.insert(Printable(name));
   }
-  if (names.empty() || !(settings.has_access() || settings.has_chap())) return "";
+  const bool about_logins =
+      settings.has_access() || settings.has_chap() || !settings.protocol().empty();
+  if (names.empty() || !about_logins) return "";
   return ". They count from each initiator's next login. Logged in now: " +
          ListOf(std::vector(names.begin(), names.end()));
 }
@@ -53,6 +55,7 @@ Said CreatePool(PoolSession& session, const control::PoolCreate& request) {
     return Fail("it already exists on {}. Choose another name, or first run: brmr pool delete {}",
                 leg.node, pool->name);
   }
+  if (auto can = CheckCanServe(request.settings(), *pool, session.Facts()); !can) return Fail(can);
   if (auto defined = session.Define(*pool); !defined) {
     // A node that cannot forget it either shows the pool, which can then be deleted.
     std::ignore = ForgetEverywhere(session);
@@ -79,7 +82,9 @@ Said SetPool(PoolSession& session, const control::PoolSet& request) {
         return WithSettings(session.pool(), request.settings(), IsMapped(session.Facts()));
       })
       .and_then([&](const Definition& pool) {
-        return session.Redefine(pool, !request.settings().durability().empty());
+        return CheckCanServe(request.settings(), pool, session.Facts()).and_then([&] {
+          return session.Redefine(pool, !request.settings().durability().empty());
+        });
       })
       .map([&] {
         return fmt::format("{} has its new settings{}{}", session.name(),

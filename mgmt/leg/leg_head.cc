@@ -76,7 +76,9 @@ Result<> LegHead::Start(const HeadResources& resources) {
       .on_absence = [this] { lun_.DropSessions(); }};
   head_ = Head::Start(std::move(head_parts), *record_.superblock, *self,
                       {config.takeover_timeout, config.disk_timeout});
-  discards_ = {.supported = resources.takes_discards, .arbiter = resources.arbiter, .heads = pool.nodes.size()};
+  discards_ = {.supported = resources.takes_discards,
+               .arbiter = resources.arbiter,
+               .heads = pool.nodes.size()};
   SteerDiscards();
   lun_.Restore();
   lun_.Attach(*head_);

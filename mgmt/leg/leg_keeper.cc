@@ -71,8 +71,10 @@ Result<> LegKeeper::StartHeadOn(StoreFile file, ArbiterKind arbiter) {
   if (!ring) return Fail(ring);
   auto region = parts_.transport.Register({ring->bytes(), ring->path(), RingFile::kHeaderSize});
   if (!region) return Fail(region);
-  const bool takes_discards = !file.is_device() || BlockDevice::ByNumber(file.device_number()).TakesDiscards();
-  resources_.emplace(HeadResources{std::move(file), std::move(*ring), std::move(*region), arbiter, takes_discards});
+  const bool takes_discards =
+      !file.is_device() || BlockDevice::ByNumber(file.device_number()).TakesDiscards();
+  resources_.emplace(HeadResources{std::move(file), std::move(*ring), std::move(*region), arbiter,
+                                   takes_discards});
 
   Result<> started;
   OnLoop(parts_.loop, [&] {

@@ -48,8 +48,8 @@ void LegLun::Detach() {
 void LegLun::Export() {
   const Definition& pool = *record_.definition;
   if (!HasExporter() || pool.manual_target || withdrawn_ || withdrawing_) return;
-  const auto exported =
-      parts_.exporter->Export({IqnOf(parts_.config, pool.name), pool.access, *device_});
+  const auto exported = parts_.exporter->Export(
+      {IqnOf(parts_.config, pool.name), pool.access, *device_, pool.protocol});
   problem_ = exported ? "" : "cannot make the target: " + exported.error().message;
 }
 

@@ -43,6 +43,12 @@ Result<Leg*> LegTable::FindOrMake(const std::string& pool) {
 }
 
 LegFacts LegTable::Facts(const std::string& pool, std::optional<Uuid> uuid) const {
+  LegFacts facts = FactsOfLeg(pool, uuid);
+  facts.why_no_iser = parts_.exporter != nullptr ? parts_.exporter->WhyNoIser() : "";
+  return facts;
+}
+
+LegFacts LegTable::FactsOfLeg(const std::string& pool, std::optional<Uuid> uuid) const {
   LegFacts facts{.node = parts_.self.name, .answered = true};
   const auto leg = Find(pool);
   if (!leg) return facts;

@@ -31,6 +31,8 @@ class LegTable : Pinned {
   [[nodiscard]] bool idle() const;
 
  private:
+  [[nodiscard]] LegFacts FactsOfLeg(const std::string& pool, std::optional<Uuid> uuid) const;
+
   const NodeParts& parts_;
   std::map<std::string, std::unique_ptr<Leg>> legs_;
 };

@@ -38,6 +38,7 @@ struct Definition {
   Access access;
   bool manual_target = false;
   bool discard = true;
+  Protocol protocol = Protocol::kTcp;
   uint64_t revision = 0;  // Of two copies, the higher one counts.
 
   friend bool operator==(const Definition&, const Definition&) = default;
@@ -77,8 +78,9 @@ struct LegFacts {
   bool unmapping = false;  // Its head is draining the log for an unmap.
   std::string export_problem;
   std::vector<std::string> initiators;
-  std::optional<LegCounts> counts;  // An older release has none.
+  std::optional<LegCounts> counts;        // An older release has none.
   std::optional<FreedSpace> freed_space;  // If its head were the master.
+  std::string why_no_iser;
 
   Inspection inspection;
 

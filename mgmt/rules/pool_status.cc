@@ -139,7 +139,13 @@ void WarnOfTakeover(const Config& config, std::span<const LegFacts> legs,
 
 void AddNotes(const Definition& pool, std::span<const LegFacts> legs, control::PoolStatus& status) {
   const Access& access = pool.access;
-  if (!pool.manual_target && !access.allow_all && access.names.empty() && access.networks.empty()) {
+  if (pool.protocol != Protocol::kTcp && access.names.empty()) {
+    status.add_notes(
+        fmt::format("no initiator is admitted over iSER, where only names count. To admit one: "
+                    "brmr map {} --allow NAME",
+                    pool.name));
+  } else if (!pool.manual_target && !access.allow_all && access.names.empty() &&
+             access.networks.empty()) {
     status.add_notes(fmt::format(
         "no initiator is admitted yet. To admit one: brmr map {} --allow NAME-OR-ADDRESS (or "
         "--allow-all)",
@@ -192,7 +198,10 @@ control::PoolStatus ComposeStatus(const Config& config, const std::string& self,
   status.set_transport(std::string(TransportName(config.transport)));
   DescribeDefinition(pool, status);
   if (!pool.manual_target) {
-    status.set_iqn(IqnOf(config, pool.name));
+    const std::string iqn = IqnOf(config, pool.name);
+    if (pool.protocol != Protocol::kTcp) status.set_iser_iqn(IserIqn(iqn));
+    status.set_iqn(pool.protocol == Protocol::kIser ? IserIqn(iqn) : iqn);
+    status.set_protocol(WordFor(pool.protocol));
     status.set_lun(kPoolLun);
   }
   if (const Superblock* store = NewestSuperblock(legs)) DescribeStore(*store, status);
@@ -213,7 +222,8 @@ control::PoolStatus ComposeStatus(const Config& config, const std::string& self,
   status.set_protection(!serving ? "none" : all_current ? "full" : "degraded");
   if (serving) status.set_master(master->node);
   if (master != nullptr && master->head) DescribeLog(master->head->log, *status.mutable_log());
-  if (master != nullptr && master->freed_space) status.set_freed_space(WordFor(*master->freed_space));
+  if (master != nullptr && master->freed_space)
+    status.set_freed_space(WordFor(*master->freed_space));
   status.set_reason(Printable(Troubles(legs)));
   AddNotes(pool, legs, status);
   WarnOfTakeover(config, legs, status);

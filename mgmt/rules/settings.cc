@@ -51,6 +51,31 @@ Result<> SetChap(Access& access, const control::Chap& chap) {
   return {};
 }
 
+Result<> SetProtocol(Definition& pool, const std::string& word) {
+  for (const Protocol protocol : {Protocol::kTcp, Protocol::kIser, Protocol::kBoth}) {
+    if (word != WordFor(protocol)) continue;
+    pool.protocol = protocol;
+    return {};
+  }
+  return Fail("the protocol is {}, but must be tcp, iser or both", Quoted(word));
+}
+
+// An entry that would admit nobody is refused, since tgt turns an iSER login away without a word.
+Result<> CheckIserAccess(const Definition& pool) {
+  const Access& access = pool.access;
+  if (pool.protocol == Protocol::kTcp) return {};
+  if (pool.manual_target) {
+    return Fail(
+        "the protocol of a target that is made by hand is chosen with tgtadm --lld. Use --protocol "
+        "tcp, or --target auto");
+  }
+  if (!access.allow_all && (pool.protocol == Protocol::kBoth || access.networks.empty())) return {};
+  return Fail(
+      "over iSER, tgt admits initiators by name only, but the access list has {}. List their names "
+      "with --allow, or use --protocol tcp",
+      access.allow_all ? "every initiator" : access.networks.front());
+}
+
 Result<> CheckLayout(const std::string& layout) {
   if (layout.empty() || layout == WordFor(Layout::kShared)) return {};
   if (layout == WordFor(Layout::kMirror) || layout == WordFor(Layout::kDisperse)) {
@@ -135,7 +160,21 @@ Result<Definition> WithSettings(Definition pool, const control::Settings& settin
     }
     pool.manual_target = settings.manual_target();
   }
-  return pool;
+  if (!settings.protocol().empty()) {
+    if (auto set = SetProtocol(pool, Lowered(settings.protocol())); !set) return Fail(set);
+  }
+  return CheckIserAccess(pool).map([&] { return pool; });
+}
+
+Result<> CheckCanServe(const control::Settings& settings, const Definition& pool,
+                       std::span<const LegFacts> legs) {
+  if (settings.protocol().empty() || pool.protocol == Protocol::kTcp) return {};
+  std::vector<std::vector<std::string>> rows;
+  for (const LegFacts& leg : legs) {
+    if (!leg.why_no_iser.empty()) rows.push_back({leg.node, Printable(leg.why_no_iser)});
+  }
+  if (rows.empty()) return {};
+  return Fail("not every head can serve iSER{}\nNothing was changed", Table(rows));
 }
 
 StoreSizes WithSizes(StoreSizes defaults, const control::Sizes& sizes) {

@@ -19,6 +19,10 @@ namespace brmr {
 [[nodiscard]] Result<Definition> WithSettings(Definition pool, const control::Settings& settings,
                                               bool mapped);
 
+// Refuses `settings`, which gave `pool`, if they ask for iSER and a leg has said that it has none.
+[[nodiscard]] Result<> CheckCanServe(const control::Settings& settings, const Definition& pool,
+                                     std::span<const LegFacts> legs);
+
 // The sizes that are given, and `defaults` for the others.
 [[nodiscard]] StoreSizes WithSizes(StoreSizes defaults, const control::Sizes& sizes);
 

@@ -67,6 +67,11 @@ std::string WordFor(FreedSpace space) {
   return {};
 }
 
+std::string WordFor(Protocol protocol) {
+  if (protocol == Protocol::kTcp) return "tcp";
+  return protocol == Protocol::kIser ? "iser" : "both";
+}
+
 std::string IqnOf(const Config& config, const std::string& pool) {
   return config.iqn_prefix + ":" + pool;
 }

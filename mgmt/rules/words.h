@@ -8,6 +8,7 @@
 #include "engine/pool/head.h"
 #include "engine/store/superblock.h"
 #include "mgmt/config.h"
+#include "mgmt/exporter.h"
 #include "mgmt/rules/discard_rule.h"
 
 // The words of status and of messages.
@@ -18,6 +19,7 @@ namespace brmr {
 [[nodiscard]] std::string WordFor(ArbiterKind arbiter);
 [[nodiscard]] std::string WordFor(Role role);
 [[nodiscard]] std::string WordFor(FreedSpace space);
+[[nodiscard]] std::string WordFor(Protocol protocol);
 
 [[nodiscard]] std::string IqnOf(const Config& config, const std::string& pool);
 

@@ -68,6 +68,15 @@ TEST_F(DriverTargetTest, AdmitsOnlyWhomTheAccessListNames) {
   }
 }
 
+TEST_F(DriverTargetTest, IserWithoutRdmaIsRefusedAndChangesNothing) {
+  if (access("/dev/infiniband/rdma_cm", F_OK) == 0) GTEST_SKIP() << "this host has RDMA";
+  const Exit set = cluster_.Brmr(
+      "a", {"pool", "set", kPool, "--protocol", "iser", "--allow", "iqn.2026-12.local.brmr:guest"});
+  EXPECT_FALSE(Succeeded(set));
+  EXPECT_THAT(set.err, HasSubstr("b  its tgtd has no iSER"));
+  EXPECT_TRUE(Admits(true, {}));
+}
+
 TEST_F(DriverTargetTest, TwoPoolsShareAChapUserOnlyWithOneSecret) {
   const Initiator::Options first{.chap_user = "host", .chap_secret = "first-secret-1"};
   const Initiator::Options second{.chap_user = "host", .chap_secret = "second-secret-2"};

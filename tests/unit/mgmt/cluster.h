@@ -23,6 +23,7 @@ namespace brmr {
 // Stands in for tgt, and keeps to the exporter's contract.
 struct FakeExporter final : Exporter {
   Result<> Export(const TargetSpec& spec) override;
+  [[nodiscard]] std::string WhyNoIser() const override { return why_no_iser; }
   std::vector<std::string> Initiators(const std::string& pool) override { return logged_in[pool]; }
   void Withdraw(const std::string& pool, bool force, Done done) override;
   void DropSessions(const std::string& pool) override { logged_in.erase(pool); }
@@ -32,6 +33,7 @@ struct FakeExporter final : Exporter {
   std::map<std::string, TargetSpec> targets;
   std::map<std::string, std::vector<std::string>> logged_in;
   std::map<std::string, PathState> announced;
+  std::string why_no_iser;
   std::string refusal;  // Export fails with this, unless it is empty.
 };
 

@@ -194,6 +194,31 @@ TEST_F(Mapping, NewAccessReachesEveryHeadEvenOneThatWasAway) {
   }));
 }
 
+TEST_F(Mapping, IserIsRefusedUntilEveryHeadCanServeIt) {
+  PrepareAndMap();
+  const auto set_why_not = [&](const char* why) {
+    nodes_.at("b").Do([&](Node&, FakeExporter& tgt) { tgt.why_no_iser = why; });
+  };
+  set_why_not("it has no adapter");
+  for (const char* command : {"pool set db", "map db", "pool create other --nodes a,b"}) {
+    EXPECT_THAT(Refused("a", std::string(command) + " --protocol both"),
+                HasSubstr("b  it has no adapter"));
+  }
+  EXPECT_EQ(Status("a").protocol(), "tcp");
+  EXPECT_EQ(Status("a").iser_iqn(), "");
+
+  set_why_not("");
+  const std::string iqn = config_.iqn_prefix + ":db";
+  EXPECT_THAT(Must("a", "map db --protocol both --allow 10.0.0.1"),
+              AllOf(HasSubstr("brmr-attach " + iqn + " "), HasSubstr("--iser " + iqn + ":iser "),
+                    HasSubstr("only names count")));
+  EXPECT_EQ(Status("b").iqn(), iqn);
+  Must("a", "pool set db --protocol iser --allow iqn.2020-01.example:one");
+  EXPECT_EQ(Status("b").iqn(), iqn + ":iser");
+  EXPECT_THAT(Status("b").notes(), IsEmpty());
+  for (const char* node : {"a", "b"}) EXPECT_EQ(Target(node).value().protocol, Protocol::kIser);
+}
+
 TEST_F(Mapping, AFailedExportIsReportedAndRetried) {
   Prepare();
   nodes_.at("a").Do([](Node&, FakeExporter& tgt) { tgt.refusal = "tgt says no"; });

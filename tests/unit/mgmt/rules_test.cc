@@ -93,6 +93,7 @@ TEST(Settings, BadDefinitionsAreRefusedByName) {
       {[](Request& r) { r.mutable_sizes()->set_block_size(1024); }, "512 or 4096"},
       {[](Request& r) { r.mutable_settings()->set_durability("tape"); }, "ram or disk"},
       {[](Request& r) { r.mutable_settings()->set_discard("on"); }, "auto or off"},
+      {[](Request& r) { r.mutable_settings()->set_protocol("srp"); }, "tcp, iser or both"},
       {[](Request& r) { r.mutable_settings()->mutable_chap()->set_user("me"); }, "a secret"},
       {[](Request& r) { r.mutable_settings()->mutable_access()->add_allow("10.0.0/99"); },
        "10.0.0/99"},
@@ -117,6 +118,28 @@ TEST(Settings, WhileMappedTheDurabilityChangesButNotWhoMakesTheTarget) {
   EXPECT_THAT(Refusal(WithSettings(pool, settings, /*mapped=*/true)), HasSubstr("brmr unmap"));
 }
 
+TEST(Settings, AnAccessEntryThatIserWouldIgnoreIsRefused) {
+  const auto refusal = [](const char* protocol, const Definition& pool) {
+    control::Settings settings;
+    settings.set_protocol(protocol);
+    return Refusal(WithSettings(pool, settings, /*mapped=*/true));
+  };
+  const Definition mixed{.access = {.names = {"iqn.2020-01.example:one"}, .networks = {"::1"}}};
+  EXPECT_EQ(refusal("both", mixed), "");
+  EXPECT_THAT(refusal("iSER", mixed), HasSubstr("by name only, but the access list has ::1"));
+  EXPECT_THAT(refusal("both", {.access = {.allow_all = true}}), HasSubstr("every initiator"));
+  EXPECT_THAT(refusal("", {.access = {.allow_all = true}, .protocol = Protocol::kIser}),
+              HasSubstr("every initiator"));
+  EXPECT_THAT(refusal("iser", {.manual_target = true}), HasSubstr("tgtadm --lld"));
+}
+
+TEST(Wire, AnOlderReleaseHasNoIser) {
+  peer::Report report = Pack(TwoLegs().a());
+  EXPECT_EQ(Unpack("a", report).why_no_iser, "");
+  report.clear_why_no_iser();
+  EXPECT_THAT(Unpack("a", report).why_no_iser, HasSubstr("Upgrade"));
+}
+
 TEST(Wire, CarriesAWholeDefinition) {
   Definition pool = TwoLegs().pool;
   pool.sizes = {kGiB, 512, kMiB};
@@ -124,6 +147,7 @@ TEST(Wire, CarriesAWholeDefinition) {
   pool.access = {true, {"iqn.2020-01.example:one"}, {"::1"}, "me", "hush"};
   pool.manual_target = true;
   pool.discard = false;
+  pool.protocol = Protocol::kBoth;
   pool.revision = 7;
   EXPECT_EQ(Unpack(Pack(pool)).value(), pool);
 }

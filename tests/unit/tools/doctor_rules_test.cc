@@ -42,6 +42,22 @@ void Expect(const std::vector<Case>& cases) {
   }
 }
 
+TEST(DoctorRules, Iser) {
+  const auto judge = [](const rdma::Port& port, const char* portal = "10.0.0.1:3260",
+                        uint64_t limit = LockFacts::kUnlimited) {
+    return JudgeIser(portal, {{port}, true}, {"tgt.service", limit});
+  };
+  const rdma::Port good{.device = "mlx5_0", .active = true, .has_address = true};
+  Expect({
+      {judge(good), "", "mlx5_0"},
+      {JudgeIser("10.0.0.1:3260", {{good}, false}, {}), "fault iser", "rdma_ucm"},
+      {judge({.active = true}), "fault iser", "on no RDMA port"},
+      {judge({.active = true}, "san1.example:3260"), "", "not numeric"},
+      {judge({.state = "down", .has_address = true}), "fault iser", "is down"},
+      {judge(good, "10.0.0.1:3260", 64 * kMiB), "warning iser", "LimitMEMLOCK"},
+  });
+}
+
 TEST(DoctorRules, Files) {
   const auto secret = [](mode_t mode) { return SecretFacts{{"/s", S_IFREG | mode}}; };
   Expect({
