@@ -179,6 +179,7 @@ void Cluster::Transfer(const std::string& node, Command::Kind kind, Bytes block)
     AwaitedCommand command;
     command.kind = kind;
     command.data = block;
+    if (kind == Command::Kind::kFill) command.length = kMiB;
     std::future<Outcome> outcome = command.outcome.get_future();
     nodes_.at(node).Do([&](Node& running, FakeExporter&) {
       Need(running.FindDevice("db")).volume->Submit(command);

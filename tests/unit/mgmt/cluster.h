@@ -84,6 +84,7 @@ class Cluster : public testing::Test {
   // One block through the node's LUN. A write fills it with the byte, and a read returns its first.
   void WriteBlock(const std::string& node, char byte);
   char ReadBlock(const std::string& node);
+  void FreeFirstMiB(const std::string& node) { Transfer(node, Command::Kind::kFill, {}); }
 
   [[nodiscard]] Superblock OnDisk(const std::string& file = "disk") const;
   void EditOnDisk(const std::function<void(Superblock&)>& edit) const;

@@ -1,4 +1,5 @@
 #include <fcntl.h>
+#include <unistd.h>
 
 #include <csignal>
 #include <future>
@@ -56,6 +57,29 @@ TEST_F(Mapping, UnmapEndsTargetsAndRingsAndKeepsTheData) {
   EXPECT_THAT(Must("a", "unmap db"), HasSubstr("not mapped"));
   Must("a", "map db");
   EXPECT_EQ(ReadBlock("a"), 'x');
+}
+
+TEST_F(Mapping, FreedSpaceGoesBackToTheStoreUnlessDiscardIsOff) {
+  PrepareAndMap();
+  const Fd store(open((folder_ / "disk").c_str(), O_RDONLY | O_CLOEXEC));
+  const auto has_data = [&] {
+    return lseek(store.get(), static_cast<off_t>(OnDisk().geometry.data_offset.value), SEEK_DATA) >=
+           0;
+  };
+  EXPECT_EQ(Status("b").freed_space(), "returned");
+  WriteBlock("a", 'x');
+  ASSERT_TRUE(Eventually(has_data));
+  FreeFirstMiB("b");
+  EXPECT_TRUE(Eventually([&] { return !has_data(); }));
+
+  Must("b", "pool set db --discard off");
+  EXPECT_EQ(Status("b").freed_space(), "off");
+  WriteBlock("a", 'y');
+  ASSERT_TRUE(Eventually(has_data));
+  FreeFirstMiB("a");
+  EXPECT_EQ(ReadBlock("a"), '\0');
+  Must("a", "unmap db");
+  EXPECT_TRUE(has_data());
 }
 
 TEST_F(Mapping, UnmapNeedsForceWhileAnyHeadHasAnInitiator) {
