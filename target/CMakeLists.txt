@@ -1,7 +1,8 @@
 # What needs nothing of tgt, and is tested without it.
 add_library(brmr_scsi STATIC
   address_rules.cc
-  scsi/block_commands.cc scsi/block_io.cc
+  scsi/block_commands.cc scsi/block_io.cc scsi/block_transfers.cc scsi/copy_list.cc
+  scsi/copy_manager.cc scsi/provisioning.cc
 
   scsi/describe.cc scsi/mode_pages.cc scsi/opcodes.cc
 

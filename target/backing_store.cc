@@ -88,7 +88,8 @@ int Perform(int /*host*/, scsi_cmd* command) noexcept {
                                .data_out = BytesOf(command->out_sdb),
                                .write_protected = lun.attrs.readonly != 0,
                                .offline = lun.attrs.online == 0,
-                               .tag = command});
+                               .tag = command,
+                               .physical_exponent = lun.attrs.lbppbe});
   }
   // tgt walks its queue of ordered commands in a way that a reply from inside would upset.
   if (reply && cmd_queued(command) == 0) return Record(*command, *reply);

@@ -2,6 +2,7 @@
 
 #include "mgmt/exporter.h"
 #include "target/scsi/block_io.h"
+#include "target/scsi/copy_manager.h"
 #include "target/scsi/opcodes.h"
 
 namespace brmr::scsi {
@@ -12,22 +13,15 @@ class BlockCommands : Pinned {
   // `device` outlives it.
   BlockCommands(const PoolDevice& device, LateReply late_reply, Renew renew);
 
-  // The reply, unless it comes late. Whatever it submits has the permit's version as its guard.
+  // The reply, unless it comes late. Whatever it submits has the permit's version as its guard. A
+  // command that is refused submits nothing.
   [[nodiscard]] std::optional<Reply> Execute(Verb verb, const Request& request, Permit permit);
 
  private:
-  struct Extent {
-    uint64_t block;
-    uint64_t count;
-  };
-
-  static Extent ExtentOf(Cdb cdb);
-
-  [[nodiscard]] std::optional<Sense> WhyRefused(Verb verb, const Request& request,
-                                                Extent extent) const;
+  [[nodiscard]] Refusal Plan(Verb verb, const Request& request, Job& job);
 
   const PoolDevice& device_;
-  uint64_t max_blocks_;
+  CopyManager copies_;
   BlockIo io_;
 };
 

@@ -6,24 +6,18 @@
 namespace brmr::scsi {
 namespace {
 
-constexpr uint64_t kLargestPiece = 256 * kKiB;
+constexpr uint64_t kLargestBuffer = kMiB;
 
-bool IsDirect(const Job& job) {
-  return job.kind == Job::Kind::kRead || job.kind == Job::Kind::kWrite;
+// Whether doing it twice differs from doing it once, so that a retry is no answer.
+bool DependsOnOldData(Command::Kind kind) {
+  return kind == Command::Kind::kCompareAndWrite || kind == Command::Kind::kOrWrite;
 }
 
-// The offset in `expected` of the first byte that differs.
-std::optional<uint32_t> FirstDifference(ConstBytes expected, ConstBytes found) {
-  const auto differs = std::ranges::mismatch(expected, found).in1;
-  if (differs == expected.end()) return std::nullopt;
-  return static_cast<uint32_t>(differs - expected.begin());
-}
-
-Reply Miscompare(const Job& job, uint32_t offset) {
-  Reply reply = Refuse(kMiscompare);
-  reply.information = offset;
-  reply.out_length = job.success.out_length;
-  return reply;
+template <typename T>
+T& PopFront(std::deque<T*>& queue) {
+  T& front = *queue.front();
+  queue.pop_front();
+  return front;
 }
 
 }  // namespace
@@ -41,11 +35,13 @@ BlockIo::BlockIo(Volume& volume, Traffic& traffic, uint64_t max_transfer, LateRe
       late_reply_(std::move(late_reply)),
       renew_(std::move(renew)),
       tasks_(kMaxJobs),
-      piece_(AlignDown(std::min(kLargestPiece, max_transfer), kSector)) {
+      memory_(kBuffers * AlignDown(std::min(kLargestBuffer, max_transfer), kSector)) {
   for (Task& task : tasks_) {
     task.owner = this;
-    task.next = std::exchange(free_, &task);
+    task.next_free = std::exchange(free_, &task);
   }
+  const size_t size = memory_.bytes().size() / kBuffers;
+  for (size_t i = 0; i < kBuffers; ++i) buffers_.push_back(memory_.bytes().subspan(i * size, size));
 }
 
 BlockIo::~BlockIo() {
@@ -53,113 +49,105 @@ BlockIo::~BlockIo() {
   if (running_ > 0) volume_.CancelAll();
 }
 
-std::optional<Reply> BlockIo::Start(const Job& job) {
+std::optional<Reply> BlockIo::Start(Job&& job) {
   if (free_ == nullptr) return Reply{.status = Status::kTaskSetFull};
-  Task& task = *std::exchange(free_, free_->next);
+  // Only before it is submitted is it certain that nothing was done.
+  if (DependsOnOldData(job.kind) && volume_.path_state() == PathState::kUnavailable) {
+    return Refuse(kPortUnavailable);
+  }
+  Task& task = *std::exchange(free_, free_->next_free);
   ++running_;
   std::optional<Reply> reply;
   task.prompt_reply = &reply;
-  task.job = job;
-  task.guard = job.permit.version;
+  task.kind = job.kind;
+  task.offset = job.offset;
+  task.data = job.data;
+  task.job = std::move(job);
   task.started = stopwatch_.Now();
-  if (IsDirect(job)) {
-    task.kind = job.kind == Job::Kind::kWrite ? Command::Kind::kWrite : Command::Kind::kRead;
-    task.offset = job.offset;
-    task.data = job.data;
-    task.progress = {};
-    volume_.Submit(task);
+  if (task.job.steps == nullptr) {
+    Submit(task);
   } else {
-    task.done = 0;
-    task.next = nullptr;
-    (first_waiting_ == nullptr ? first_waiting_ : last_waiting_->next) = &task;
-    last_waiting_ = &task;
-    ReadPieces();
+    (task.job.steps->needs_buffer() ? waiting_ : ready_).push_back(&task);
+    TakeSteps();
   }
   task.prompt_reply = nullptr;
   return reply;
 }
 
-void BlockIo::OnComplete(Task& task, Outcome outcome) {
-  std::optional<Reply> reply;
-  if (outcome == Outcome::kStale) {
-    reply = renew_(task.job.permit);
-    task.guard = task.job.permit.version;
-    if (!reply) return volume_.Submit(task);
-  } else if (outcome == Outcome::kRetry) {
-    reply = TryAgain(volume_.path_state());
-  } else if (outcome == Outcome::kReadError) {
-    reply = Refuse(kUnrecoveredReadError);
-  }
-  if (IsDirect(task.job)) return Finish(task, outcome, reply.value_or(task.job.success));
+void BlockIo::Submit(Task& task) {
+  if (closing_) return OnComplete(task, Outcome::kRetry);
+  task.guard = task.job.permit.version;
+  task.progress = {};
+  volume_.Submit(task);
+}
 
-  piece_in_flight_ = false;
-  if (outcome == Outcome::kRetry) {
-    // The rest go too, so that none is submitted behind Volume::CancelAll.
-    while (first_waiting_ != nullptr) {
-      Finish(*std::exchange(first_waiting_, first_waiting_->next), outcome, *reply);
+void BlockIo::OnComplete(Task& task, Outcome outcome) {
+  switch (outcome) {
+    case Outcome::kDone:
+      if (task.job.steps == nullptr) return Finish(task, outcome, task.job.reply);
+      ready_.push_back(&task);
+      break;
+    case Outcome::kMiscompare:
+      SetMiscompare(task.job.reply, task.answer.bytes);
+      return Finish(task, Outcome::kDone, task.job.reply);
+    case Outcome::kStale:
+      if (const std::optional<Reply> denial = renew_(task.job.permit)) {
+        Fail(task, outcome, *denial);
+        break;
+      }
+      return Submit(task);
+    case Outcome::kReadError:
+      Fail(task, outcome, Refuse(kUnrecoveredReadError));
+      break;
+    case Outcome::kRetry: {
+      const Reply again = TryAgain(volume_.path_state());
+      Fail(task, outcome, DependsOnOldData(task.kind) ? Refuse(kOutcomeUnknown) : again);
+      // These go too, so that none is submitted behind Volume::CancelAll.
+      while (!waiting_.empty()) Fail(PopFront(waiting_), outcome, again);
     }
-    return;
   }
-  if (!reply) reply = UsePiece(task);
-  if (reply) {
-    first_waiting_ = task.next;
-    Finish(task, outcome, *reply);
-  }
-  ReadPieces();
+  TakeSteps();
+}
+
+void BlockIo::Fail(Task& task, Outcome outcome, Reply reply) {
+  if (task.job.steps != nullptr) task.job.steps->Fail(reply);
+  Finish(task, outcome, reply);
 }
 
 void BlockIo::Finish(Task& task, Outcome outcome, const Reply& reply) {
-  (task.job.kind == Job::Kind::kWrite ? traffic_.writes : traffic_.reads)
-      .Add(outcome, task.job.length, stopwatch_.Since(task.started));
-  task.next = std::exchange(free_, &task);
+  Job& job = task.job;
+  if (job.counted != Job::Counted::kNot && outcome != Outcome::kStale) {
+    (job.counted == Job::Counted::kAsWrite ? traffic_.writes : traffic_.reads)
+        .Add(outcome, job.counted_bytes, stopwatch_.Since(task.started));
+  }
+  job.steps.reset();
+  if (!task.buffer.empty()) buffers_.push_back(std::exchange(task.buffer, {}));
+  task.next_free = std::exchange(free_, &task);
   --running_;
   if (task.prompt_reply != nullptr) {
     *task.prompt_reply = reply;
   } else {
-    late_reply_(task.job.tag, reply);
+    late_reply_(job.tag, reply);
   }
 }
 
-// A loop, so that pieces that complete at once do not pile up on the stack.
-void BlockIo::ReadPieces() {
-  if (std::exchange(reading_pieces_, true)) return;
-  while (first_waiting_ != nullptr && !piece_in_flight_) {
-    Task& task = *first_waiting_;
-    const Bytes room = piece_.bytes();
-    task.kind = Command::Kind::kRead;
-    task.offset = task.job.offset + task.done;
-    task.data = room.first(std::min<size_t>(room.size(), task.job.length - task.done));
-    task.progress = {};
-    piece_in_flight_ = true;
-    if (closing_) {
-      OnComplete(task, Outcome::kRetry);
+// A loop, so that steps that complete at once do not pile up on the stack.
+void BlockIo::TakeSteps() {
+  if (std::exchange(taking_steps_, true)) return;
+  while (!ready_.empty() || (!waiting_.empty() && !buffers_.empty())) {
+    const bool starts = ready_.empty();
+    Task& task = PopFront(starts ? waiting_ : ready_);
+    if (starts) {
+      task.buffer = buffers_.back();
+      buffers_.pop_back();
+    }
+    if (task.job.steps->Next(task, task.buffer, task.job.reply)) {
+      Submit(task);
     } else {
-      volume_.Submit(task);
+      Finish(task, Outcome::kDone, task.job.reply);
     }
   }
-  reading_pieces_ = false;
-}
-
-std::optional<Reply> BlockIo::UsePiece(Task& task) {
-  const Job& job = task.job;
-  const ConstBytes piece = task.data;
-  if (job.kind == Job::Kind::kReadPart) {
-    const Bytes rest = job.data.subspan(task.done);
-    std::ranges::copy(piece.first(std::min(piece.size(), rest.size())), rest.begin());
-  } else if (job.kind == Job::Kind::kCompare) {
-    if (const auto at = FirstDifference(job.data.subspan(task.done, piece.size()), piece)) {
-      return Miscompare(job, task.done + *at);
-    }
-  } else if (job.kind == Job::Kind::kCompareEach) {
-    for (size_t block = 0; block < piece.size(); block += job.data.size()) {
-      if (const auto at = FirstDifference(job.data, piece.subspan(block))) {
-        return Miscompare(job, *at);
-      }
-    }
-  }
-  task.done += static_cast<uint32_t>(piece.size());
-  if (task.done < job.length) return std::nullopt;
-  return job.success;
+  taking_steps_ = false;
 }
 
 }  // namespace brmr::scsi

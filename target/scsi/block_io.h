@@ -1,5 +1,6 @@
 #pragma once
 
+#include <deque>
 #include <functional>
 #include <optional>
 #include <vector>
@@ -7,43 +8,25 @@
 #include "base/aligned_buffer.h"
 #include "base/stopwatch.h"
 #include "engine/pool/counts.h"
-#include "engine/pool/volume.h"
-#include "target/scsi/permit.h"
+#include "target/scsi/block_job.h"
 
 namespace brmr::scsi {
 
 // Receives a reply that was not ready when its command was started. It must not call back.
 using LateReply = std::function<void(void* tag, const Reply& reply)>;
 
+// ABORTED COMMAND: unlike BUSY and NOT READY, it does not say that nothing was done.
+inline constexpr Sense kOutcomeUnknown{0xb, 0x0800};
+
 // What the initiator is told when this head could not finish a command: always something that it
 // retries, or that sends it to the other head.
 [[nodiscard]] Reply TryAgain(PathState state);
 
-// A command on whole blocks of the pool, already checked.
-struct Job {
-  enum class Kind {
-    kRead,
-    kWrite,
-    // These read through a buffer of our own, a piece at a time.
-    kReadPart,     // Into `data`, which ends in the middle of the last block.
-    kCheck,        // Only that the blocks can be read.
-    kCompare,      // With `data`.
-    kCompareEach,  // Each block with the one in `data`.
-  };
-
-  Kind kind = Kind::kRead;
-  ByteOffset offset;
-  uint32_t length = 0;
-  Bytes data;
-  Reply success;
-  void* tag = nullptr;
-  Permit permit;
-};
-
-// Runs jobs on a volume and counts them, without allocating.
+// Runs jobs on a volume and counts them. A job of one step allocates nothing.
 class BlockIo : Pinned {
  public:
   static constexpr size_t kMaxJobs = 2048;
+  static constexpr size_t kBuffers = 4;
 
   BlockIo(Volume& volume, Traffic& traffic, uint64_t max_transfer, LateReply late_reply,
           Renew renew);
@@ -51,26 +34,26 @@ class BlockIo : Pinned {
   ~BlockIo();
 
   // The reply, unless it comes late.
-  [[nodiscard]] std::optional<Reply> Start(const Job& job);
+  [[nodiscard]] std::optional<Reply> Start(Job&& job);
 
  private:
   struct Task final : Command {
     void Complete(Outcome outcome) override { owner->OnComplete(*this, outcome); }
 
     BlockIo* owner = nullptr;
-    Task* next = nullptr;
+    Task* next_free = nullptr;
     Job job;
+    Bytes buffer;
     Stopwatch::Mark started{};
-    uint32_t done = 0;
     std::optional<Reply>* prompt_reply = nullptr;  // Set while Start waits for it.
   };
 
+  void Submit(Task& task);
   void OnComplete(Task& task, Outcome outcome);
+  // Ends a task whose step had this outcome.
+  void Fail(Task& task, Outcome outcome, Reply reply);
   void Finish(Task& task, Outcome outcome, const Reply& reply);
-
-  void ReadPieces();
-  // The job's reply, if this piece ends it.
-  static std::optional<Reply> UsePiece(Task& task);
+  void TakeSteps();
 
   Volume& volume_;
   Traffic& traffic_;
@@ -81,12 +64,11 @@ class BlockIo : Pinned {
   Task* free_ = nullptr;
   size_t running_ = 0;
 
-  // The jobs that need `piece_`, in order. The first has it.
-  AlignedBuffer piece_;
-  Task* first_waiting_ = nullptr;
-  Task* last_waiting_ = nullptr;
-  bool piece_in_flight_ = false;
-  bool reading_pieces_ = false;
+  AlignedBuffer memory_;
+  std::vector<Bytes> buffers_;  // The parts of `memory_` that no task has.
+  std::deque<Task*> waiting_;   // For a buffer.
+  std::deque<Task*> ready_;     // For their next step.
+  bool taking_steps_ = false;
   bool closing_ = false;
 };
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <string>
 
 #include "mgmt/exporter.h"
@@ -8,9 +9,10 @@
 // The commands through which a LUN describes itself. They do no I/O, and work in every path state.
 namespace brmr::scsi {
 
-// Both come from the pool's UUID alone, so they are the same on each head, for life.
+// All come from the pool's UUID alone, so they are the same on each head, for life.
 [[nodiscard]] std::string SerialNumber(const Uuid& pool);
 [[nodiscard]] std::string Wwid(const Uuid& pool);  // 32 hexadecimal digits: NAA 6.
+[[nodiscard]] std::array<uint8_t, 16> Designator(const Uuid& pool);  // The same, as bytes.
 
 // The number of a head's target port, and of the port group that it is alone in.
 [[nodiscard]] constexpr uint64_t PortOf(NodeId head) { return head.value + 1; }

@@ -29,7 +29,11 @@ constexpr Opcode OnBlocks(Verb verb, uint8_t code, uint8_t flags) {
   return opcode;
 }
 
-// Reservations are absent on purpose: tgt keeps them for one head, so the other would ignore them.
+// A service action whose only field is the length of its data.
+constexpr Opcode WithLength(Verb verb, uint8_t code, uint8_t action) {
+  return {verb, {code, action, 0, 0, 0, 0, 0, 0, 0, 0, kAll, kAll, kAll, kAll}, true};
+}
+
 constexpr std::array kOpcodes = {
     Opcode{kTestUnitReady, {0x00}},
     Opcode{kRequestSense, {0x03, 0x01, 0, 0, kAll}},
@@ -45,15 +49,28 @@ constexpr std::array kOpcodes = {
     OnBlocks(kWrite, 0x2a, 0xf8),
     OnBlocks(kWriteAndVerify, 0x2e, 0xf6),
     OnBlocks(kVerify, 0x2f, 0xf6),
+    OnBlocks(kPrefetch, 0x34, 0x02),
     OnBlocks(kSynchronizeCache, 0x35, 0x02),
+    OnBlocks(kWriteSame, 0x41, 0xe8),
+    Opcode{kUnmap, {0x42, 0, 0, 0, 0, 0, 0, kAll, kAll}},
     Opcode{kModeSelect, {0x55, 0x11, 0, 0, 0, 0, 0, kAll, kAll}},
     Opcode{kModeSense, {0x5a, 0x18, kAll, kAll, 0, 0, 0, kAll, kAll}},
+    WithLength(kExtendedCopy, 0x83, 0x00),
+    Opcode{
+        kReceiveCopyResults, {0x84, 0x00, kAll, 0, 0, 0, 0, 0, 0, 0, kAll, kAll, kAll, kAll}, true},
+    WithLength(kReceiveCopyResults, 0x84, 0x03),
     OnBlocks(kRead, 0x88, 0xf8),
+    Opcode{kCompareAndWrite,
+           {0x89, 0xf8, kAll, kAll, kAll, kAll, kAll, kAll, kAll, kAll, 0, 0, 0, kAll}},
     OnBlocks(kWrite, 0x8a, 0xf8),
+    OnBlocks(kOrWrite, 0x8b, 0xf8),
     OnBlocks(kWriteAndVerify, 0x8e, 0xf6),
     OnBlocks(kVerify, 0x8f, 0xf6),
+    OnBlocks(kPrefetch, 0x90, 0x02),
     OnBlocks(kSynchronizeCache, 0x91, 0x02),
-    Opcode{kReadCapacity, {0x9e, 0x10, 0, 0, 0, 0, 0, 0, 0, 0, kAll, kAll, kAll, kAll}, true},
+    OnBlocks(kWriteSame, 0x93, 0xe9),
+    WithLength(kReadCapacity, 0x9e, 0x10),
+    Opcode{kGetLbaStatus, OnBlocks(kGetLbaStatus, 0x9e, 0x12).usage, true},
     Opcode{kReportLuns, {0xa0, 0, 0, 0, 0, 0, kAll, kAll, kAll, kAll}},
     Opcode{kReportPortGroups, {0xa3, 0x0a, 0, 0, 0, 0, kAll, kAll, kAll, kAll}, true},
     Opcode{kReportOpcodes, {0xa3, 0x0c, 0x87, kAll, kAll, kAll, kAll, kAll, kAll, kAll}, true},

@@ -58,7 +58,7 @@ class Page {
     for (size_t i = width; i-- > 0; value >>= 8U) bytes_.at(at + i) = static_cast<uint8_t>(value);
   }
 
-  std::array<uint8_t, 1024> bytes_{};
+  std::array<uint8_t, 2048> bytes_{};
   size_t size_ = 0;
 };
 

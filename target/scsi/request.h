@@ -25,8 +25,9 @@ struct Request {
   Bytes data_in;
   Bytes data_out;
   bool write_protected = false;
-  bool offline = false;  // The operator has switched the LUN off.
-  void* tag = nullptr;   // Names the command in a reply that comes late.
+  bool offline = false;           // The operator has switched the LUN off.
+  void* tag = nullptr;            // Names the command in a reply that comes late.
+  uint8_t physical_exponent = 0;  // The operator states 2 to this power blocks per physical block.
 };
 
 enum class Status : uint8_t {

@@ -24,6 +24,10 @@ function(brmr_fuzzer name)
   endforeach()
 endfunction()
 
+brmr_fuzzer(blocks engine/pool/volume.cc engine/store/geometry.cc target/scsi/block_commands.cc
+            target/scsi/block_io.cc target/scsi/block_transfers.cc target/scsi/copy_list.cc
+            target/scsi/copy_manager.cc target/scsi/describe.cc target/scsi/mode_pages.cc
+            target/scsi/opcodes.cc target/scsi/provisioning.cc)
 brmr_fuzzer(framing rdma/cipher.cc rdma/framed_socket.cc rdma/handshake.cc rdma/secure_channel.cc
             rdma/socket.cc rdma/ticket.cc rdma/version.cc)
 brmr_fuzzer(recovery engine/log/record.cc engine/log/recovery.cc engine/log/ring.cc

@@ -1,17 +1,19 @@
 // What a pool's LUN answers through a real tgtd. The unit tests of target/scsi have the fine print.
 #include <thread>
 
+#include "tests/block_cdbs.h"
 #include "tests/system/driver_fixture.h"
 
 namespace brmr::test {
 namespace {
 
-constexpr uint8_t kRead = 0x88;
-constexpr uint8_t kWrite = 0x8a;
-constexpr uint8_t kVerify = 0x8f;
+using cdbs::kCompare;
+using cdbs::kCompareEach;
+using cdbs::kRead;
+using cdbs::kVerify;
+using cdbs::kWrite;
+
 constexpr uint8_t kFua = 0x08;
-constexpr uint8_t kCompare = 0x02;
-constexpr uint8_t kCompareEach = 0x06;
 
 constexpr int kInvalidOpcode = 0x052000;
 constexpr int kOutOfRange = 0x052100;
@@ -19,18 +21,10 @@ constexpr int kInvalidField = 0x052400;
 constexpr int kAccessStateChanged = 0x062a06;
 constexpr int kMiscompare = 0x0e1d00;
 
+Cdb Trimmed(const cdbs::Sixteen& cdb) { return {cdb.data(), cdb.data() + cdbs::LengthOf(cdb[0])}; }
+
 Cdb Blocks(uint8_t opcode, uint64_t block, uint64_t count, uint8_t flags = 0) {
-  const size_t length = std::array<size_t, 6>{6, 10, 10, 0, 16, 12}.at(opcode >> 5U);
-  Cdb cdb = {opcode, flags};
-  cdb.resize(length);
-  const auto put = [&](size_t at, size_t width, uint64_t value) {
-    for (size_t i = width; i-- > 0; value >>= 8U) cdb.at(at + i) = static_cast<uint8_t>(value);
-  };
-  if (length == 6) put(1, 4, block << 8U | count);
-  if (length > 6) put(2, length == 16 ? 8 : 4, block);
-  if (length == 10) put(7, 2, count);
-  if (length > 10) put(length - 6, 4, count);
-  return cdb;
+  return Trimmed(cdbs::Blocks(opcode, block, count, flags));
 }
 
 void CheckEveryForm(Initiator& lun) {
@@ -124,11 +118,73 @@ TEST(ScsiTest, PoolOverTwoTiBIsAddressedInFull) {
   EXPECT_EQ(lun->Read(512, 512).value(), std::string(512, '\0'));
 }
 
+int SendList(Initiator& lun, cdbs::Sixteen (*cdb_for)(size_t), const cdbs::List& list) {
+  return Send(lun, Trimmed(cdb_for(list.size())), 0, {list.begin(), list.end()}).sense();
+}
+
+bool IsInUse(Initiator& lun, uint64_t block) {
+  return Ask(lun, Trimmed(cdbs::LbaStatus(block, 24))).at(20) == 0;
+}
+
+// The offset that the sense data gives, as libiscsi does not decode it.
+uint64_t MiscompareOffset(Initiator& lun, uint64_t block, std::string data) {
+  Cdb cdb = Blocks(cdbs::kCompareAndWrite, block, 1);
+  scsi_task* task =
+      scsi_create_task(16, cdb.data(), SCSI_XFER_WRITE, static_cast<int>(data.size()));
+  iscsi_data out{data.size(), reinterpret_cast<unsigned char*>(data.data())};
+  EXPECT_EQ(iscsi_scsi_command_sync(lun.context(), lun.lun(), task, &out), task);
+  const std::string sense(task->datain.data + 2, task->datain.data + task->datain.size);
+  scsi_free_scsi_task(task);
+  EXPECT_EQ(Field(sense, 0, 3), 0xf0000e);
+  return Field(sense, 3, 4);
+}
+
+TEST(ScsiTest, OffloadsThroughOneHeadAreSeenThroughTheOtherAndOutliveTheMaster) {
+  constexpr uint64_t kFar = 5 * kGiB / 512;
+  Cluster cluster;
+  ASSERT_TRUE(cluster.Up({"--size", "6G", "--block-size", "512"}));
+  const std::array<Session, 2> luns = {LogIn(cluster.Url("a")), LogIn(cluster.Url("b"))};
+  const std::string wwid = WwidOf(*luns[0]);
+  const std::string block = Pattern(512);
+  const std::string zeros(512, '\0');
+  std::string model;
+  for (size_t head = 0; head < luns.size(); ++head) {
+    SCOPED_TRACE(head);
+    Initiator& lun = *luns.at(head);
+    Initiator& other = *luns.at(1 - head);
+    EXPECT_EQ(Send(lun, Blocks(cdbs::kWriteSame, kFar - 1, 2), 0, block).sense(), 0);
+    EXPECT_TRUE(IsInUse(other, kFar - 1));
+    EXPECT_EQ(Send(lun, Blocks(cdbs::kWriteSame, 0, kFar, cdbs::kUnmapBit), 0, zeros).sense(), 0);
+    EXPECT_EQ(other.Read((kFar - 1) * 512, 1024).value(), zeros + block);
+    EXPECT_TRUE(Eventually([&] { return !IsInUse(other, kFar - 1); }));
+
+    model = Pattern(3 * kMiB, head);
+    for (uint64_t at = 0; at < model.size(); at += kMiB) {
+      ASSERT_TRUE(Ok(lun.Write(at, model.substr(at, kMiB))));
+    }
+    const cdbs::List naa(wwid.begin(), wwid.end());
+    EXPECT_EQ(SendList(lun, cdbs::ExtendedCopy, cdbs::CopyParameters(naa, {{0, 3, 5120}})), 0);
+    model.replace(1536, 2560 * kKiB, model.substr(0, 2560 * kKiB));
+    EXPECT_EQ(SendList(lun, cdbs::Unmap, cdbs::UnmapList({{0, 2}, {1000, 2048}})), 0);
+    model.replace(0, 1024, 1024, '\0').replace(512'000, kMiB, kMiB, '\0');
+
+    EXPECT_EQ(Send(lun, Blocks(cdbs::kCompareAndWrite, 0, 1), 0, zeros + block).sense(), 0);
+    EXPECT_EQ(MiscompareOffset(other, 0, block.substr(0, 300) + zeros.substr(300) + zeros), 300);
+    EXPECT_EQ(Send(lun, Blocks(cdbs::kOrWrite, 0, 2), 0, zeros + block).sense(), 0);
+    model.replace(0, 1024, block + block);
+    EXPECT_TRUE(other.Read(0, model.size()).value() == model);
+  }
+  cluster.Kill({"a"});
+  ASSERT_TRUE(cluster.AwaitMaster("b"));
+  EXPECT_TRUE(luns[1]->Read(0, model.size()).value() == model);
+  EXPECT_EQ(luns[1]->Read((kFar - 1) * 512, 1024).value(), zeros + block);
+}
+
 TEST(ScsiTest, RefusesWhatItLacksAndWritesWhileReadOnly) {
   Cluster cluster;
   ASSERT_TRUE(cluster.Up());
   const Session lun = LogIn(cluster.Url("a"));
-  for (const uint8_t opcode : Cdb{0x04, 0x16, 0x17, 0x41, 0x42, 0x5e, 0x5f, 0x89, 0x8b, 0x93}) {
+  for (const uint8_t opcode : Cdb{0x04, 0x1e, 0x37, 0x48, 0x9c}) {
     EXPECT_EQ(Send(*lun, Blocks(opcode, 0, 0)).sense(), kInvalidOpcode) << int{opcode};
     EXPECT_EQ(Ask(*lun, {0xa3, 0x0c, 1, opcode, 0, 0, 0, 0, 1, 0, 0, 0}).at(1), 1) << int{opcode};
   }

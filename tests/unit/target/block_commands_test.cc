@@ -1,30 +1,15 @@
 #include <set>
 
+#include "tests/block_cdbs.h"
 #include "tests/unit/target/unit_fixture.h"
 
 namespace brmr::scsi {
 namespace {
 
-constexpr uint8_t kRead = 0x88;
-constexpr uint8_t kWrite = 0x8a;
-constexpr uint8_t kVerify = 0x8f;
-constexpr uint8_t kCompare = 0x02;
-constexpr uint8_t kCompareEach = 0x06;
+using namespace cdbs;  // NOLINT(google-build-using-namespace)
+
 constexpr uint64_t kBlocks = 64 * kMiB / 512;
 constexpr uint64_t kMaxBlocks = kMiB / 512;
-
-CdbBytes Blocks(uint8_t opcode, uint64_t block, uint64_t count, uint8_t flags = 0) {
-  CdbBytes cdb{opcode, flags};
-  const auto put = [&](size_t at, size_t width, uint64_t value) {
-    for (size_t i = width; i-- > 0; value >>= 8U) cdb.at(at + i) = static_cast<uint8_t>(value);
-  };
-  const size_t length = CdbLength(opcode);
-  put(length == 6 ? 1 : 2, length == 6 ? 3 : length == 16 ? 8 : 4, block);
-  if (length == 6) put(4, 1, count);
-  if (length == 10) put(7, 2, count);
-  if (length > 10) put(length - 6, 4, count);
-  return cdb;
-}
 
 Data Pattern(size_t size, size_t seed = 0) {
   Data data(size);

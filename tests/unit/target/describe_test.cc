@@ -71,7 +71,34 @@ TEST_F(DescribeTest, CapacityPastThirtyTwoBitsNeedsTheLongForm) {
   const Data capacity = Ask({0x9e, 0x10, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 32});
   EXPECT_EQ(Field(capacity, 0, 8), 32 * kTiB / 4096 - 1);
   EXPECT_EQ(Field(capacity, 8, 4), 4096);
-  EXPECT_EQ(capacity[14], 0) << "claims thin provisioning";
+}
+
+TEST_F(DescribeTest, StatesThinProvisioningAndTheLimitsOfOffloads) {
+  EXPECT_EQ(Ask({0x12, 0, 0, 0, 255})[5] & 0x08, 0x08);
+  EXPECT_EQ(Field(Ask({0x9e, 0x10, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 32}), 12, 4), 0xc000);
+  EXPECT_THAT(Ask({0x12, 1, 0xb2, 0, 255}), ElementsAre(0, 0xb2, 0, 4, 0, 0xe4, 0x02, 0));
+  const Data limits = Ask({0x12, 1, 0xb0, 0, 255});
+  EXPECT_EQ(Field(limits, 4, 2), 255);
+  EXPECT_EQ(Field(limits, 20, 8), 0xffffffff'00000100);
+  EXPECT_EQ(Field(limits, 28, 8), 0x00000200'80000000);
+  EXPECT_EQ(Field(limits, 36, 8), 0);
+  Make(64 * kMiB, 4096);
+  EXPECT_EQ(Ask({0x12, 1, 0xb0, 0, 255})[5], 128);
+}
+
+TEST_F(DescribeTest, CopyPageAgreesWithTheOperatingParameters) {
+  const Data page = Ask({0x12, 1, 0x8f, 0, 255});
+  std::map<uint64_t, Data> descriptors;
+  for (size_t at = 4; at < page.size(); at += 4 + Field(page, at + 2, 2)) {
+    descriptors[Field(page, at, 2)].assign(&page[at],
+                                           &page.at(at + 3 + Field(page, at + 2, 2)) + 1);
+  }
+  const Data stated = Ask({0x84, 0x03, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 255});
+  EXPECT_EQ(descriptors.size(), 5);
+  EXPECT_EQ(Field(descriptors.at(0x0004), 8, 8), Field(stated, 8, 8));
+  EXPECT_EQ(Field(descriptors.at(0x0008), 4, 3), Field(stated, 43, 3));
+  EXPECT_EQ(Field(descriptors.at(0x8001), 12, 4), Field(stated, 16, 4));
+  EXPECT_EQ(descriptors.at(0x8001).at(16), stated[37]);
 }
 
 TEST_F(DescribeTest, HasNoWriteCacheAndNoneCanBeSwitchedOn) {
@@ -95,11 +122,11 @@ TEST_F(DescribeTest, AdvertisesExactlyTheCommandsThatItTakes) {
     const bool taken = opcode == 0xa0 || Run({opcode}).sense != kInvalidOpcode;
     EXPECT_EQ(taken, std::ranges::count(listed, opcode) > 0) << code;
   }
-  for (const uint8_t lacking : Data{0x04, 0x16, 0x17, 0x41, 0x42, 0x5e, 0x5f, 0x89, 0x8b, 0x93}) {
+  for (const uint8_t lacking : Data{0x04, 0x1e, 0x37, 0x48, 0x9c}) {
     EXPECT_EQ(Run({lacking}).sense, kInvalidOpcode);
     EXPECT_EQ(Ask({0xa3, 0x0c, 1, lacking, 0, 0, 0, 0, 4, 0})[1], 1);
   }
-  EXPECT_EQ(Run({0x9e, 0x12}).sense, kInvalidFieldInCdb);
+  EXPECT_EQ(Run({0x9e, 0x13}).sense, kInvalidFieldInCdb);
   EXPECT_THAT(Ask({0xa3, 0x0c, 1, 0x2a, 0, 0, 0, 0, 4, 0}),
               ElementsAre(0, 3, 0, 10, 0x2a, 0xf8, 0xff, 0xff, 0xff, 0xff, 0, 0xff, 0xff, 0));
 }
