@@ -34,6 +34,7 @@ Json ToJson(const LegCounts& counts) {
       {"writes_acked_from_journal", counts.as_master.writes_acked_from_journal},
       {"takeovers", counts.as_master.takeovers},
       {"handovers", counts.as_master.handovers},
+      {"served_as_peer", counts.served_as_peer},
   };
 }
 

@@ -41,6 +41,7 @@ control::Counts Pack(const LegCounts& counts) {
   message.set_writes_acked_from_journal(counts.as_master.writes_acked_from_journal);
   message.set_takeovers(counts.as_master.takeovers);
   message.set_handovers(counts.as_master.handovers);
+  message.set_served_as_peer(counts.served_as_peer);
   return message;
 }
 
@@ -51,7 +52,8 @@ LegCounts Unpack(const control::Counts& message) {
           .as_master = {.writes_acked_from_ram = message.writes_acked_from_ram(),
                         .writes_acked_from_journal = message.writes_acked_from_journal(),
                         .takeovers = message.takeovers(),
-                        .handovers = message.handovers()}};
+                        .handovers = message.handovers()},
+          .served_as_peer = message.served_as_peer()};
 }
 
 }  // namespace brmr

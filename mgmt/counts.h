@@ -17,6 +17,7 @@ struct LegCounts {
   Duration elapsed{};          // From then until the numbers were read, by its steady clock.
   Traffic traffic;
   MasterCounts as_master;
+  uint64_t served_as_peer = 0;  // Commands that the master never saw.
 };
 
 [[nodiscard]] control::Counts Pack(const LegCounts& counts);

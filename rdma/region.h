@@ -35,9 +35,10 @@ class Window : Pinned {
   [[nodiscard]] virtual bool Revoke() = 0;
 
   // Fetches the notice that the link showed at some instant after this call began, while it was
-  // neither broken nor destroyed. It is blank if that fails. Returns it if it is there within a few
-  // microseconds. If not, `late` gets it, unless the window or the link ends first; and there may
-  // be no other peek until then. Only over tcp does the link's own loop take part.
+  // neither broken nor destroyed. It is blank if that fails, as it may before the first Confirm.
+  // Returns it if it is there within a few microseconds. If not, `late` gets it, unless the window
+  // or the link ends first; and there may be no other peek until then. Only over tcp does the
+  // link's own loop take part.
   [[nodiscard]] virtual std::optional<Notice> Peek(OnNotice late) = 0;
 };
 

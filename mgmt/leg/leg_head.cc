@@ -122,7 +122,7 @@ void LegHead::Stop(std::function<void()> done) {
 }
 
 void LegHead::Destroy() {
-  earlier_heads_ += head_->Status().counts;
+  earlier_heads_ = Counts();
   head_.reset();
   arbiter_.reset();
   disk_.reset();
@@ -176,8 +176,12 @@ void LegHead::SteerDiscards() {
 }
 
 LegCounts LegHead::Counts() const {
-  LegCounts counts{made_unix_ms_, parts_.loop.Now() - made_, lun_.traffic(), earlier_heads_};
-  if (head_) counts.as_master += head_->Status().counts;
+  LegCounts counts{made_unix_ms_, parts_.loop.Now() - made_, lun_.traffic(),
+                   earlier_heads_.as_master, earlier_heads_.served_as_peer};
+  if (!head_) return counts;
+  const HeadStatus status = head_->Status();
+  counts.as_master += status.counts;
+  counts.served_as_peer += status.served_as_peer;
   return counts;
 }
 

@@ -74,7 +74,7 @@ class LegHead : Pinned {
   LegLun lun_;
   const uint64_t made_unix_ms_ = UnixMilliseconds();
   const Instant made_ = parts_.loop.Now();
-  MasterCounts earlier_heads_;
+  LegCounts earlier_heads_;
 
   std::unique_ptr<HostDisk> disk_;
   std::unique_ptr<HostArbiter> arbiter_;

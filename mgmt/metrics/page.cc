@@ -112,6 +112,9 @@ class Page {
     AddEachOperation(&CommandCounts::retries);
     out_.Counter("brmr_command_errors_total", "Commands that ended with a medium error.");
     AddEachOperation(&CommandCounts::errors);
+    out_.Counter("brmr_served_as_peer_total",
+                 "Commands that the peer answered without forwarding.");
+    for (const Pool& pool : pools_) out_.Add(pool.With(), pool.counts.served_as_peer);
   }
 
  private:

@@ -30,7 +30,8 @@ class TcpWindow final : public DialledWindow {
   }
 
   std::optional<Notice> Peek(OnNotice late) override {
-    if (!socket_ || !Send(TcpByte::kPeek)) return Notice{};
+    // Until the link has sent something, it may take a byte for part of the admission.
+    if (!socket_ || !heard_ || !Send(TcpByte::kPeek)) return Notice{};
     late_ = std::move(late);
     return std::nullopt;
   }
@@ -78,6 +79,7 @@ class TcpWindow final : public DialledWindow {
     header_bytes_ += got;
     if (header_bytes_ < sizeof(header_)) return true;
     header_bytes_ = 0;
+    heard_ = true;
     if (header_.answers_peek != 0) {
       answer_ = header_.notice;
       return true;
@@ -103,6 +105,7 @@ class TcpWindow final : public DialledWindow {
   TcpRanges landing_{};  // What is still to come of the current batch.
   TcpBatch header_{};    // Of the next.
   size_t header_bytes_ = 0;
+  bool heard_ = false;
   OnNotice late_;
   std::optional<Notice> answer_;
 };

@@ -5,8 +5,9 @@ brmr_use(brmr_client PUBLIC libiscsi)
 target_link_libraries(brmr_client PUBLIC brmr_base brmr_temp)
 
 # Real tgtds in a sandbox, and the means to break their disk and their link. It brings its own main.
-add_library(brmr_harness STATIC harness/cluster.cc harness/faulty_disk.cc harness/relay.cc
-                                harness/sandbox.cc harness/sockets.cc harness/terminal.cc)
+add_library(brmr_harness STATIC harness/cluster.cc harness/crowd.cc harness/faulty_disk.cc
+                                harness/linearizable.cc harness/relay.cc harness/sandbox.cc
+                                harness/sockets.cc harness/terminal.cc)
 brmr_use(brmr_harness PRIVATE fuse3 nlohmann_json)
 target_link_libraries(brmr_harness PUBLIC brmr_client brmr_config GTest::gtest)
 set_source_files_properties(
@@ -17,8 +18,9 @@ add_executable(demo_client demo_client.cc)
 target_link_libraries(demo_client PRIVATE brmr_client)
 
 brmr_test(system_test LABEL system LIBRARIES brmr_harness
-          SOURCES bad_input_test.cc cluster_script_test.cc crash_test.cc ledger_test.cc
-                  mapping_test.cc resize_test.cc socket_test.cc stall_test.cc takeover_test.cc)
+          SOURCES bad_input_test.cc cluster_script_test.cc counter_test.cc crash_test.cc
+                  ledger_test.cc linearizable_test.cc mapping_test.cc order_test.cc
+                  peer_read_test.cc resize_test.cc socket_test.cc stall_test.cc takeover_test.cc)
 # These only wait for other processes.
 target_compile_options(system_test PRIVATE -O0)
 brmr_test(driver_test LABEL system LIBRARIES brmr_harness SOURCES

@@ -123,11 +123,18 @@ PoolState Cluster::Status(const std::string& name, const std::string& pool) cons
                   .reason = TextOrEmpty(about.at("reason")),
                   .master = TextOrEmpty(about.at("master")),
                   .epoch = about.at("epoch")};
-  for (const json& leg : about.at("legs")) state.legs[leg.at("node")] = leg.at("state");
+  for (const json& leg : about.at("legs")) {
+    state.legs[leg.at("node")] = leg.at("state");
+    if (const json& counts = leg.at("counts"); leg.at("node") == name && !counts.is_null()) {
+      state.served_as_peer = counts.at("served_as_peer");
+    }
+  }
   if (const json& log = about.at("log"); !log.is_null()) {
     state.acked_from_ram = log.at("writes_acked_from_ram");
     state.acked_from_journal = log.at("writes_acked_from_journal");
     state.ram_only_bytes = log.at("ram_only_bytes");
+    state.log_used_bytes = log.at("used_bytes");
+    state.reads_by_master = log.at("reads");
   }
   return state;
 }

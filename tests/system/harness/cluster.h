@@ -34,6 +34,9 @@ struct PoolState {
   uint64_t acked_from_ram = 0;
   uint64_t acked_from_journal = 0;
   uint64_t ram_only_bytes = 0;
+  uint64_t log_used_bytes = 0;
+  uint64_t reads_by_master = 0;  // Forwarded ones too.
+  uint64_t served_as_peer = 0;   // By the node that was asked.
 };
 
 [[nodiscard]] inline std::string Other(const std::string& node) { return node == "a" ? "b" : "a"; }

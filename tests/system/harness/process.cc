@@ -7,6 +7,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <csignal>
 #include <filesystem>
 #include <fstream>
@@ -28,10 +29,14 @@ std::string PathOf(const Fd& file) { return fmt::format("/proc/self/fd/{}", file
 }  // namespace
 
 bool Eventually(const std::function<bool()>& condition, Duration patience) {
-  const Instant deadline = std::chrono::steady_clock::now() + patience;
+  using std::chrono::milliseconds;
+  const Instant start = std::chrono::steady_clock::now();
   while (!condition()) {
-    if (std::chrono::steady_clock::now() > deadline) return false;
-    std::this_thread::sleep_for(std::chrono::milliseconds(5));
+    const Duration waited = std::chrono::steady_clock::now() - start;
+    if (waited > patience) return false;
+    // Asking may start a program, so a long wait would take a core from the tests beside it.
+    std::this_thread::sleep_for(
+        std::clamp<Duration>(waited / 8, milliseconds(1), milliseconds(50)));
   }
   return true;
 }

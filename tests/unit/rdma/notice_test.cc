@@ -22,6 +22,7 @@ class NoticeTest : public LinkTest {
   // Over verbs, the window hears of the connection a little after the link.
   void ConnectAndShow(const Notice& notice) {
     Connect();
+    ASSERT_TRUE(Lands(1));
     writer_.link->Post(notice);
     for (int turns = 0; turns < 10'000 && Peek() == kBlank; ++turns) {
       loop_.RunOnce(std::chrono::milliseconds(1));
@@ -49,9 +50,18 @@ TEST_P(NoticeTest, APeekFindsTheLatestAndDisturbsNoConfirmation) {
     }
     writer_.link->Post({round, 0, 0, round});
     EXPECT_EQ(Peek(), (Notice{round, 0, 0, round}));
-    ASSERT_TRUE(Confirmed(round * Link::kMaxUnconfirmed));
-    EXPECT_EQ(writer_.told, round * Link::kMaxUnconfirmed);
+    ASSERT_TRUE(Confirmed(1 + round * Link::kMaxUnconfirmed));
+    EXPECT_EQ(writer_.told, 1 + round * Link::kMaxUnconfirmed);
   }
+}
+
+TEST_P(NoticeTest, APeekWhileTheLinkConnectsIsAnswered) {
+  window_ = Must(b_.region->Expose());
+  writer_.link = a_.region->Attach("b", window_->Ticket(),
+                                   {[this] { writer_.ready = true; }, [] {}, [](const Error&) {}});
+  std::optional<Notice> answer;
+  EXPECT_TRUE(RunUntil(loop_, [&] { return (answer = Peek()) != kBlank || writer_.ready; }));
+  EXPECT_EQ(answer, kBlank);
 }
 
 TEST_P(NoticeTest, ALinkThatIsGoneShowsNothing) {
