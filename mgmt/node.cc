@@ -51,6 +51,12 @@ class RunningNode final : public Node {
     return legs_->Find(pool).and_then([](Leg* leg) { return leg->head().lun().Device(); });
   }
 
+  bool HearsOtherHead(const std::string& pool) override {
+    const Result<Leg*> leg = legs_->Find(pool);
+    const std::optional<HeadStatus> status = leg ? (*leg)->head().Status() : std::nullopt;
+    return status && status->peer_connected;
+  }
+
   bool Shutdown(Duration patience) override {
     metrics_.reset();
     control_server_.reset();

@@ -36,6 +36,9 @@ class Node : Pinned {
   // returned, mapped or not. It may be called from inside Exporter::Export.
   [[nodiscard]] virtual Result<PoolDevice> FindDevice(const std::string& pool) = 0;
 
+  // Whether this node has a head for the pool that is in touch with the other one.
+  [[nodiscard]] virtual bool HearsOtherHead(const std::string& pool) = 0;
+
   // For the end of the process. Stops taking requests and stops every head: a master hands over, or
   // makes sure that no write depends on its ring. Pools stay MAPPED, and the exporter is not called
   // again. It runs the loop itself, so do not call it from one of the loop's callbacks. Returns

@@ -6,7 +6,9 @@ add_library(brmr_scsi STATIC
 
   scsi/describe.cc scsi/mode_pages.cc scsi/opcodes.cc
 
-  scsi/logical_unit.cc)
+  scsi/logical_unit.cc scsi/nexus.cc scsi/reservation_format.cc scsi/reservation_keeper.cc
+  scsi/reservation_view.cc scsi/reservations.cc scsi/reserve_in.cc scsi/reserve_order.cc
+  scsi/reserve_out.cc scsi/reserve_session.cc)
 target_link_libraries(brmr_scsi PUBLIC brmr_engine)
 
 set(TGT_SOURCE_DIR "$ENV{TGT_SOURCE_DIR}" CACHE PATH "The source of the tgtd that will load the driver")
@@ -24,10 +26,8 @@ file(WRITE ${PROJECT_BINARY_DIR}/tgt-version ${tgt_version})  # The package depe
 
 # tgtd loads every file of a folder, so the driver has one to itself.
 add_library(bs_brmr MODULE
-  backing_store.cc driver.cc gatekeeper.cc portal_hold.cc sessions.cc stamp.cc tgt_exporter.cc
-  tgtd_log.cc tgtd_version.cc
-
-  iser.cc own_targets.cc)
+  backing_store.cc driver.cc gatekeeper.cc iser.cc own_targets.cc pool_port.cc portal_hold.cc
+  reset_watch.cc sessions.cc stamp.cc tgt_exporter.cc tgtd_log.cc tgtd_version.cc)
 set_target_properties(bs_brmr PROPERTIES
   PREFIX ""
   LIBRARY_OUTPUT_DIRECTORY ${CMAKE_RUNTIME_OUTPUT_DIRECTORY}/backing-store

@@ -3,9 +3,12 @@
 #include <glog/logging.h>
 
 #include <bit>
+#include <list>
 #include <utility>
 
 #include "target/iser.h"
+#include "target/pool_port.h"
+#include "target/reset_watch.h"
 #include "target/scsi/describe.h"
 #include "target/scsi/logical_unit.h"
 #include "target/tgt.h"
@@ -26,18 +29,21 @@ PathStates PathStatesOf(const PoolDevice& device) {
 void ReplyLate(void* tag, const scsi::Reply& reply);
 
 struct Lun {
-  explicit Lun(const PoolDevice& device)
-      : unit(device, ReplyLate), announced(PathStatesOf(device)) {}
+  Lun(const PoolDevice& device, PoolPort& shared)
+      : port(shared), unit(device, ReplyLate, port.keeper()), announced(PathStatesOf(device)) {}
 
+  PoolPort& port;
   scsi::LogicalUnit unit;
   PathStates announced;
 };
 
 // tgt's callbacks carry no context, so there is one of these for the life of the process.
 struct State {
+  Clock& clock;
   BackingStoreHooks hooks;
   backingstore_template store{};
   std::vector<scsi_lu*> luns;
+  std::list<PoolPort> ports;
   list_head replies{};  // Of commands, by their bs_list.
   event_data delivery{};
 };
@@ -58,6 +64,7 @@ int Record(scsi_cmd& command, const scsi::Reply& reply) {
   } else if (reply.status == scsi::Status::kCheckCondition) {
     sense_data_build(&command, reply.sense.key, reply.sense.code);
   }
+  if (reply.sense == scsi::kResetOccurred) ua_sense_clear(command.itn_lu_info, reply.sense.code);
   return static_cast<int>(reply.status);
 }
 
@@ -114,6 +121,15 @@ void SetText(char (&field)[kSize], const std::string& text) {
   field[text.copy(field, kSize - 1)] = '\0';
 }
 
+PoolPort& PortOf(const PoolDevice& device) {
+  state->ports.remove_if([](const PoolPort& port) { return !port.InUse(); });
+  for (PoolPort& port : state->ports) {
+    if (port.Serves(device)) return port;
+  }
+  return state->ports.emplace_back(
+      state->clock, device, [pool = device.pool] { return state->hooks.hears_other_head(pool); });
+}
+
 int Open(scsi_lu* lun, char* path, int* fd, uint64_t* size) noexcept {
   *fd = -1;
   // tgt-admin insists on a path that exists, so any file that is named after the pool will do.
@@ -124,7 +140,8 @@ int Open(scsi_lu* lun, char* path, int* fd, uint64_t* size) noexcept {
     return -1;
   }
   device->geometry = AsCarriedBy(*lun->tgt, device->geometry);
-  LunOf(*lun) = new Lun(*device);
+  LunOf(*lun) = new Lun(*device, PortOf(*device));
+  LunOf(*lun)->port.Add(*lun);
   state->luns.push_back(lun);
   // Initiators get these from the logical unit. They are set for what tgtadm shows.
   *size = device->geometry.size;
@@ -135,25 +152,24 @@ int Open(scsi_lu* lun, char* path, int* fd, uint64_t* size) noexcept {
 }
 
 void Close(scsi_lu* lun) noexcept {
+  if (LunOf(*lun) != nullptr) LunOf(*lun)->port.Remove(*lun);
   delete std::exchange(LunOf(*lun), nullptr);
   std::erase(state->luns, lun);
   state->hooks.on_lun_removed();
 }
 
-// One that is still pending stands for this change too, and so the queue stays bounded.
-void Announce(scsi_lu& lun, scsi::Sense attention) {
-  constexpr uint64_t kNoNexus = 0;
-  for (auto* nexus : Entries<it_nexus_lu_info>(lun.lu_itl_info_list,
-                                               offsetof(it_nexus_lu_info, lu_itl_info_siblings))) {
-    ua_sense_clear(nexus, attention.code);
+PoolPort* NoticeReset() {
+  PoolPort* reset = nullptr;
+  for (PoolPort& port : state->ports) {
+    if (port.NoticeReset()) reset = &port;
   }
-  ua_sense_add_other_it_nexus(kNoNexus, &lun, attention.code);
+  return reset;
 }
 
 }  // namespace
 
-void RegisterBackingStore(BackingStoreHooks hooks) {
-  state = new State{.hooks = std::move(hooks)};
+void RegisterBackingStore(Clock& clock, BackingStoreHooks hooks) {
+  state = new State{.clock = clock, .hooks = std::move(hooks)};
   INIT_LIST_HEAD(&state->replies);
   tgt_init_sched_event(&state->delivery, DeliverReplies, nullptr);
   // Perform takes the place of every handler that would call bs_cmd_submit. Whatever a sync or
@@ -165,6 +181,7 @@ void RegisterBackingStore(BackingStoreHooks hooks) {
                   .bs_init = Initialize,
                   .bs_oflags_supported = O_SYNC | O_DIRECT};
   register_backingstore_template(&state->store);
+  WatchResets(NoticeReset);
 }
 
 std::vector<scsi_lu*> LunsOf(const std::string& pool) {
@@ -178,6 +195,7 @@ void AnnouncePathStates(const std::string& pool) {
     Lun& own = *LunOf(*lun);
     const PathStates now = PathStatesOf(own.unit.device());
     if (std::exchange(own.announced, now) != now) Announce(*lun, scsi::kAccessStateChanged);
+    own.port.keeper().OnPathChange();
   }
 }
 
@@ -191,7 +209,10 @@ void AnnounceGrowth(const std::string& pool, uint64_t size) {
 
 void EndCommands(scsi_lu& lun) {
   lun.attrs.online = 0;
-  if (lun.cmd_queue.active_cmd > 0) LunOf(lun)->unit.device().volume->CancelAll();
+  Lun& own = *LunOf(lun);
+  if (lun.cmd_queue.active_cmd > 0 || own.port.keeper().busy()) {
+    own.unit.device().volume->CancelAll();
+  }
   DeliverReplies(nullptr);
 }
 

@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "base/clock.h"
 #include "mgmt/exporter.h"
 
 struct scsi_lu;
@@ -14,12 +15,13 @@ namespace brmr::tgt {
 
 struct BackingStoreHooks {
   std::function<Result<PoolDevice>(const std::string& pool)> find_device;
+  std::function<bool(const std::string& pool)> hears_other_head;
   // Called in the middle of tgt's work on the target, so it must not call tgt.
   std::function<void()> on_lun_removed;
 };
 
-// Call once.
-void RegisterBackingStore(BackingStoreHooks hooks);
+// Call once. The clock is that of tgtd's thread.
+void RegisterBackingStore(Clock& clock, BackingStoreHooks hooks);
 
 [[nodiscard]] std::vector<scsi_lu*> LunsOf(const std::string& pool);
 

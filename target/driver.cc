@@ -114,6 +114,10 @@ Result<PoolDevice> FindDevice(const std::string& pool) {
   return driver->node->FindDevice(pool);
 }
 
+bool HearsOtherHead(const std::string& pool) {
+  return driver->node && driver->node->HearsOtherHead(pool);
+}
+
 Result<> Load() {
   LogThroughTgtd();
   if (Result<> version = CheckTgtdVersion(); !version) return version;
@@ -121,8 +125,9 @@ Result<> Load() {
   if (tgt_event_add(driver->loop.fd(), EPOLLIN, RunLoop, nullptr) != 0) {
     return Fail("cannot join tgtd's event loop: {}", ErrorText(errno));
   }
-  RegisterBackingStore(
-      {.find_device = FindDevice, .on_lun_removed = [] { driver->exporter.RestoreSoon(); }});
+  RegisterBackingStore(driver->loop, {.find_device = FindDevice,
+                                      .hears_other_head = HearsOtherHead,
+                                      .on_lun_removed = [] { driver->exporter.RestoreSoon(); }});
   TryToStartNode();
   return {};
 }

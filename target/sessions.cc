@@ -2,7 +2,9 @@
 
 #include <set>
 
+#include "base/uuid.h"
 #include "target/iser.h"
+#include "target/scsi/request.h"
 #include "target/tgt.h"
 
 namespace brmr::tgt {
@@ -33,7 +35,28 @@ std::set<uint64_t> AwaitedRequests(const target& owner) {
   return awaited;
 }
 
+// A handle comes round again only after 65,535 logins, but starts at 1 in each process.
+scsi::Sender AsSender(const iscsi_session& session, NodeId head) {
+  static const uint64_t process = scsi::Field(Uuid::Random().bytes, 0, 6);
+  return {session.initiator, scsi::Field(session.isid, 0, sizeof(session.isid)), head,
+          process << 16U | session.tsih};
+}
+
 }  // namespace
+
+scsi::Sender SenderOf(const scsi_cmd& command, NodeId head) {
+  return AsSender(*session_lookup_by_tsih(static_cast<uint16_t>(command.cmd_itn_id)), head);
+}
+
+std::vector<scsi::Sender> SendersOf(const target& owner, NodeId head) {
+  std::vector<scsi::Sender> senders;
+  for (const iscsi_connection* connection : ConnectionsOf(owner)) {
+    if (connection->closed == 0 && connection->state != STATE_CLOSE) {
+      senders.push_back(AsSender(*connection->session, head));
+    }
+  }
+  return senders;
+}
 
 std::vector<std::string> InitiatorsOf(const target& owner) {
   std::vector<std::string> names;

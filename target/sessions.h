@@ -3,10 +3,19 @@
 #include <string>
 #include <vector>
 
+#include "target/scsi/nexus.h"
+
+struct scsi_cmd;
 struct target;
 
-// The iSCSI sessions of one of tgt's targets. Call none of these from inside a command.
+// The sessions of tgt's targets, over TCP or iSER. Call none of these that changes anything from
+// inside a command.
 namespace brmr::tgt {
+
+// The session of a command that has no reply yet. `head` is this one.
+[[nodiscard]] scsi::Sender SenderOf(const scsi_cmd& command, NodeId head);
+// Those that can still send a command.
+[[nodiscard]] std::vector<scsi::Sender> SendersOf(const target& owner, NodeId head);
 
 // The names of those that still have a connection.
 [[nodiscard]] std::vector<std::string> InitiatorsOf(const target& owner);

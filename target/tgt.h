@@ -35,6 +35,7 @@ extern "C" {
 #include <usr/list.h>
 #include <usr/iscsi/iscsid.h>
 #include <usr/driver.h>
+#include <usr/scsi.h>
 #include <usr/target.h>
 #include <usr/tgtadm.h>
 // clang-format on

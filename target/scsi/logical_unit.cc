@@ -5,15 +5,19 @@
 
 namespace brmr::scsi {
 
-LogicalUnit::LogicalUnit(PoolDevice device, LateReply late_reply)
-    : device_(std::move(device)), blocks_(device_, std::move(late_reply), [this](Permit& permit) {
-        permit.version = device_.volume->state().version;
-        return std::optional<Reply>();
-      }) {}
+LogicalUnit::LogicalUnit(PoolDevice device, LateReply late_reply, ReservationKeeper& keeper)
+    : device_(std::move(device)),
+      late_reply_(std::move(late_reply)),
+      keeper_(keeper),
+      blocks_(device_, late_reply_, [&keeper](Permit& permit) { return keeper.Renew(permit); }) {}
 
 std::optional<Reply> LogicalUnit::Execute(const Request& request) {
+  return keeper_.Execute(*this, VerbOf(request.cdb), request);
+}
+
+std::optional<Reply> LogicalUnit::Run(Verb verb, const Request& request, const Permit& permit) {
   constexpr uint8_t kDefaultSelfTest = 0x04;
-  switch (const Verb verb = VerbOf(request.cdb)) {
+  switch (verb) {
     case Verb::kRead:
     case Verb::kWrite:
     case Verb::kWriteAndVerify:
@@ -27,14 +31,14 @@ std::optional<Reply> LogicalUnit::Execute(const Request& request) {
     case Verb::kGetLbaStatus:
     case Verb::kExtendedCopy:
     case Verb::kReceiveCopyResults:
-      return blocks_.Execute(verb, request, {device_.volume->state().version, verb});
+      return blocks_.Execute(verb, request, permit);
     case Verb::kTestUnitReady:
     case Verb::kStartStop:  // One initiator does not stop a disk that others use.
       return Readiness(request);
     case Verb::kSendDiagnostic:
       return request.cdb[1] == kDefaultSelfTest ? Readiness(request) : Refuse(kInvalidFieldInCdb);
     case Verb::kRequestSense:
-      return RequestSense(request);
+      return RequestSense(request, permit);
     case Verb::kInquiry:
       return Inquiry(device_, request);
     case Verb::kModeSense:
@@ -52,7 +56,8 @@ std::optional<Reply> LogicalUnit::Execute(const Request& request) {
     case Verb::kReserve:
     case Verb::kRelease:
     case Verb::kPersistentReserveIn:
-    case Verb::kPersistentReserveOut:
+    case Verb::kPersistentReserveOut:  // The keeper answers these, unless the LUN is offline.
+      return Refuse(kPortUnavailable);
     case Verb::kReportLuns:
     case Verb::kUnknown:
       break;
@@ -67,8 +72,10 @@ Reply LogicalUnit::Readiness(const Request& request) const {
   return ready ? Reply{} : Refuse(kPortUnavailable);
 }
 
-Reply LogicalUnit::RequestSense(const Request& request) const {
-  const Sense sense = Readiness(request).sense;
+Reply LogicalUnit::RequestSense(const Request& request, const Permit& permit) {
+  const std::optional<Sense> attention =
+      request.offline ? std::nullopt : keeper_.TakeAttention(permit);
+  const Sense sense = attention.value_or(Readiness(request).sense);
   Page page;
   if ((request.cdb[1] & 1U) != 0) {
     page.Add({0x72, sense.key}).AddNumber(2, sense.code).PadTo(8);

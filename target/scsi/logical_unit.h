@@ -3,14 +3,18 @@
 #include "mgmt/exporter.h"
 #include "target/scsi/block_commands.h"
 #include "target/scsi/opcodes.h"
+#include "target/scsi/reservation_keeper.h"
 
 namespace brmr::scsi {
 
-// Answers the commands of one LUN, bar REPORT LUNS and unit attentions, which are the target's.
-// Every command gets exactly one reply, at the latest when the unit is destroyed.
-class LogicalUnit : Pinned {
+// Answers the commands of one LUN, bar REPORT LUNS, which is the target's. So are the unit
+// attentions that are not about reservations. Every command gets exactly one reply, at the latest
+// when the unit is destroyed.
+class LogicalUnit final : ReservationKeeper::Client, Pinned {
  public:
-  LogicalUnit(PoolDevice device, LateReply late_reply);
+  // The keeper outlives it.
+  LogicalUnit(PoolDevice device, LateReply late_reply, ReservationKeeper& keeper);
+  ~LogicalUnit() { keeper_.Dismiss(*this); }
 
   [[nodiscard]] const PoolDevice& device() const { return device_; }
   void Grow(uint64_t size) { device_.geometry.size = size; }
@@ -19,10 +23,15 @@ class LogicalUnit : Pinned {
   [[nodiscard]] std::optional<Reply> Execute(const Request& request);
 
  private:
+  std::optional<Reply> Run(Verb verb, const Request& request, const Permit& permit) override;
+  void ReplyLate(void* tag, const Reply& reply) override { late_reply_(tag, reply); }
+
   [[nodiscard]] Reply Readiness(const Request& request) const;
-  [[nodiscard]] Reply RequestSense(const Request& request) const;
+  [[nodiscard]] Reply RequestSense(const Request& request, const Permit& permit);
 
   PoolDevice device_;
+  LateReply late_reply_;
+  ReservationKeeper& keeper_;
   BlockCommands blocks_;
 };
 

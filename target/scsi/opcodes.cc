@@ -34,6 +34,15 @@ constexpr Opcode WithLength(Verb verb, uint8_t code, uint8_t action) {
   return {verb, {code, action, 0, 0, 0, 0, 0, 0, 0, 0, kAll, kAll, kAll, kAll}, true};
 }
 
+constexpr Opcode ReserveIn(uint8_t action) {
+  return {kPersistentReserveIn, {0x5e, action, 0, 0, 0, 0, 0, kAll, kAll}, true};
+}
+
+constexpr Opcode ReserveOut(uint8_t action, uint8_t scope_and_type) {
+  return {
+      kPersistentReserveOut, {0x5f, action, scope_and_type, 0, 0, kAll, kAll, kAll, kAll}, true};
+}
+
 constexpr std::array kOpcodes = {
     Opcode{kTestUnitReady, {0x00}},
     Opcode{kRequestSense, {0x03, 0x01, 0, 0, kAll}},
@@ -41,6 +50,8 @@ constexpr std::array kOpcodes = {
     Opcode{kWrite, {0x0a, 0x1f, kAll, kAll, kAll}},
     Opcode{kInquiry, {0x12, 0x01, kAll, kAll, kAll}},
     Opcode{kModeSelect, {0x15, 0x11, 0, 0, kAll}},
+    Opcode{kReserve, {0x16}},
+    Opcode{kRelease, {0x17}},
     Opcode{kModeSense, {0x1a, 0x08, kAll, kAll, kAll}},
     Opcode{kStartStop, {0x1b}},
     Opcode{kSendDiagnostic, {0x1d, 0x04}},
@@ -54,7 +65,21 @@ constexpr std::array kOpcodes = {
     OnBlocks(kWriteSame, 0x41, 0xe8),
     Opcode{kUnmap, {0x42, 0, 0, 0, 0, 0, 0, kAll, kAll}},
     Opcode{kModeSelect, {0x55, 0x11, 0, 0, 0, 0, 0, kAll, kAll}},
+    Opcode{kReserve, {0x56}},
+    Opcode{kRelease, {0x57}},
     Opcode{kModeSense, {0x5a, 0x18, kAll, kAll, 0, 0, 0, kAll, kAll}},
+    ReserveIn(0),
+    ReserveIn(1),
+    ReserveIn(2),
+    ReserveIn(3),
+    ReserveOut(0, 0),
+    ReserveOut(1, kAll),
+    ReserveOut(2, kAll),
+    ReserveOut(3, 0),
+    ReserveOut(4, kAll),
+    ReserveOut(5, kAll),
+    ReserveOut(6, 0),
+    ReserveOut(7, 0),
     WithLength(kExtendedCopy, 0x83, 0x00),
     Opcode{
         kReceiveCopyResults, {0x84, 0x00, kAll, 0, 0, 0, 0, 0, 0, 0, kAll, kAll, kAll, kAll}, true},

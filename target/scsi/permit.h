@@ -8,10 +8,16 @@
 
 namespace brmr::scsi {
 
+enum class Need : uint8_t;
+
 // A command's leave to run, as one version of the pool's reservations gave it.
 struct Permit {
   StateVersion version;
-  Verb verb = Verb::kUnknown;
+  Need need{};
+  void* tag = nullptr;  // The request's.
+  // How far aborts and resets had got when the command arrived. A later one ends it.
+  uint64_t serial = 0;
+  uint64_t resets = 0;
 };
 
 // Called after Outcome::kStale. Either brings the permit up to date, so that the step can be

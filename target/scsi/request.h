@@ -18,8 +18,8 @@ constexpr uint64_t Field(std::span<const uint8_t> bytes, size_t at, size_t size)
   return value;
 }
 
-// A command as it arrived. The buffers are as long as the initiator said, whatever the CDB says,
-// and stay in place until the reply.
+// A command as it arrived. The buffers are as long as the initiator said, whatever the CDB says.
+// They and the CDB stay in place until the reply.
 struct Request {
   Cdb cdb;
   Bytes data_in;
@@ -54,9 +54,18 @@ inline constexpr Sense kInvalidOpcode{0x5, 0x2000};
 inline constexpr Sense kOutOfRange{0x5, 0x2100};
 inline constexpr Sense kInvalidFieldInCdb{0x5, 0x2400};
 inline constexpr Sense kInvalidFieldInParameters{0x5, 0x2600};
+inline constexpr Sense kInvalidRelease{0x5, 0x2604};
 inline constexpr Sense kSavingNotSupported{0x5, 0x3900};
+inline constexpr Sense kNoRoomToReserve{0x5, 0x5502};
+inline constexpr Sense kNoRoomToRegister{0x5, 0x5504};
+inline constexpr Sense kResetOccurred{0x6, 0x2903};
+inline constexpr Sense kNexusLost{0x6, 0x2907};
+inline constexpr Sense kReservationsPreempted{0x6, 0x2a03};
+inline constexpr Sense kReservationsReleased{0x6, 0x2a04};
+inline constexpr Sense kRegistrationsPreempted{0x6, 0x2a05};
 inline constexpr Sense kAccessStateChanged{0x6, 0x2a06};
 inline constexpr Sense kCapacityChanged{0x6, 0x2a09};
+inline constexpr Sense kCommandsCleared{0x6, 0x2f00};
 inline constexpr Sense kWriteProtected{0x7, 0x2700};
 inline constexpr Sense kMiscompare{0xe, 0x1d00};
 
@@ -68,6 +77,8 @@ struct Reply {
   uint32_t in_length = 0;
   uint32_t out_length = 0;
 };
+
+inline constexpr Reply kConflict{.status = Status::kReservationConflict};
 
 constexpr Reply Refuse(Sense sense) { return {.status = Status::kCheckCondition, .sense = sense}; }
 

@@ -32,6 +32,9 @@ brmr_fuzzer(framing rdma/cipher.cc rdma/framed_socket.cc rdma/handshake.cc rdma/
             rdma/socket.cc rdma/ticket.cc rdma/version.cc)
 brmr_fuzzer(recovery engine/log/record.cc engine/log/recovery.cc engine/log/ring.cc
             engine/store/disk_gate.cc engine/store/geometry.cc)
+brmr_fuzzer(reservations target/scsi/nexus.cc target/scsi/reservation_format.cc
+            target/scsi/reservations.cc target/scsi/reserve_in.cc target/scsi/reserve_order.cc
+            target/scsi/reserve_out.cc target/scsi/reserve_session.cc)
 brmr_fuzzer(superblock engine/host/ring_header.cc engine/store/chunk_map.cc
             engine/store/disk_gate.cc engine/store/geometry.cc engine/store/map_page.cc
             engine/store/superblock.cc engine/store/superblock.proto

@@ -31,6 +31,9 @@ brmr_test(monitoring_system_test LABEL system LIBRARIES brmr_harness
           SOURCES metrics_test.cc status_test.cc)
 target_compile_options(monitoring_system_test PRIVATE -O0)
 
+brmr_test(reserve_system_test LABEL system LIBRARIES brmr_harness SOURCES reservation_test.cc)
+target_compile_options(reserve_system_test PRIVATE -O0)
+
 brmr_test(image_test LABEL system LIBRARIES brmr_harness SOURCES stored_image_test.cc)
 add_executable(make_image images/make_image.cc)
 target_link_libraries(make_image PRIVATE brmr_harness)

@@ -78,6 +78,7 @@ Result<> Initiator::Connect(const std::string& url, const Options& options) {
   iscsi_set_targetname(context_, parts->target);
   iscsi_set_session_type(context_, ISCSI_SESSION_NORMAL);
   iscsi_set_header_digest(context_, ISCSI_HEADER_DIGEST_NONE);
+  if (options.isid != 0) iscsi_set_isid_random(context_, options.isid, 0);
   iscsi_set_noautoreconnect(context_, 1);
   if (!options.chap_user.empty()) {
     iscsi_set_initiator_username_pwd(context_, options.chap_user.c_str(),

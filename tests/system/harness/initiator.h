@@ -22,6 +22,7 @@ class Initiator : Pinned {
     std::string chap_user;
     std::string chap_secret;
     Duration patience = kPatience;  // For the login, and for each call that waits.
+    uint32_t isid = 0;              // Its 24 random bits. Zero for a new port each time.
   };
 
   // A command, from when it is sent. Nothing changes once it has ended.

@@ -3,6 +3,7 @@
 #include <gmock/gmock.h>
 
 #include "target/scsi/logical_unit.h"
+#include "tests/unit/target/fake_transport.h"
 #include "tests/unit/target/fake_volume.h"
 
 namespace brmr::scsi {
@@ -17,8 +18,12 @@ class UnitFixture : public testing::Test {
   void Make(uint64_t size, uint32_t block_size, NodeId self = NodeId(0)) {
     const Geometry geometry = PlanGeometry(size, block_size, 4 * kMiB).value();
     volume_ = std::make_shared<FakeVolume>(geometry);
-    unit_.emplace(PoolDevice{"db", uuid_, geometry, self, 2, volume_},
-                  [this](void* tag, const Reply& reply) { late_.emplace_back(tag, reply); });
+    const PoolDevice device{"db", uuid_, geometry, self, 2, volume_};
+    unit_.reset();
+    keeper_.emplace(device, transport_);
+    unit_.emplace(
+        device, [this](void* tag, const Reply& reply) { late_.emplace_back(tag, reply); },
+        *keeper_);
   }
 
   std::optional<Reply> Start(const CdbBytes& cdb, Data& in, Data& out, void* tag = nullptr) {
@@ -42,6 +47,8 @@ class UnitFixture : public testing::Test {
   Uuid uuid_ = Uuid::Parse("00112233-4455-4677-8899-aabbccddeeff").value();
   std::vector<std::pair<void*, Reply>> late_;
   std::shared_ptr<FakeVolume> volume_;
+  FakeTransport transport_;
+  std::optional<ReservationKeeper> keeper_;
   std::optional<LogicalUnit> unit_;
   bool write_protected_ = false;
   Data in_;
