@@ -26,8 +26,8 @@ enum class Outcome {
 inline constexpr uint64_t kMaxPatternFill = 256 * kMiB;
 
 // What is asked of a pool. Each takes effect at one instant between Submit and Complete, whole or
-// not at all, in one order for both heads. The submitter owns it, and keeps it and its data in
-// place until Complete.
+// not at all, in one order for both heads. A read is the exception: each of its blocks has an
+// instant of its own. The submitter owns it, and keeps it and its data in place until Complete.
 class Command {
  public:
   // Ranges start at `offset`, and are whole blocks inside the pool: at least one.

@@ -13,7 +13,7 @@
 
 namespace brmr {
 
-inline constexpr uint32_t kFormatVersion = 1;
+inline constexpr uint32_t kFormatVersion = 2;
 
 enum class Layout { kShared, kMirror, kDisperse };
 
