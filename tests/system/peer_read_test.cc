@@ -65,8 +65,19 @@ class PeerReadTest : public testing::Test {
     return read;
   }
 
+  // A unit attention says nothing of what the head would answer, so the read is sent again.
+  Initiator::Sent PastAttentions(const std::string& node, Initiator::Sent read, Duration patience) {
+    EXPECT_TRUE(Eventually([&] {
+      luns_[node]->Await([&] { return !read->pending(); }, patience);
+      if (read->sense_key != SCSI_SENSE_UNIT_ATTENTION) return true;
+      read = luns_[node]->SendRead(0, kLength);
+      return false;
+    }));
+    return read;
+  }
+
   void ExpectCurrentOrRefused(const std::string& node, const Initiator::Sent& sent) {
-    const Initiator::Command read = luns_[node]->Await(sent);
+    const Initiator::Command read = *PastAttentions(node, sent, kPatience);
     EXPECT_FALSE(read.pending());
     EXPECT_TRUE(!read.good() || read.data == expected_) << node << " answers with other data";
   }
@@ -102,8 +113,8 @@ TEST_F(PeerReadTest, APeerThatIsCutOffAnswersNothing) {
     ASSERT_TRUE(ServesItself("b"));
     relay_.Set(fault);
     ASSERT_TRUE(Ok(Change("a")));
-    const Initiator::Sent read = StartRead("b");
-    EXPECT_FALSE(luns_["b"]->Await([&] { return read->good(); }, std::chrono::seconds(1)));
+    const Initiator::Sent read = PastAttentions("b", StartRead("b"), std::chrono::seconds(1));
+    EXPECT_FALSE(read->good());
     relay_.Set(Relay::Mode::kOpen);
     ExpectCurrentOrRefused("b", read);
   }
