@@ -162,8 +162,9 @@ TEST_F(BadInputTest, AStoreOfAnotherPoolOfTheSameNameIsRefused) {
 
 TEST_F(BadInputTest, AStoreOfANewerFormatIsLeftAlone) {
   EditSuperblocks(store_, kSuperblockCopies, RaiseVersion);
+  const std::string newer = fmt::format("format version {}", kFormatVersion + 1);
   for (const Words& command : {Words{"map", kPool}, Words{"store", "show", store_}}) {
-    EXPECT_TRUE(RefusedUntouched("a", command, {"format version 2", "upgrade"}, {store_}));
+    EXPECT_TRUE(RefusedUntouched("a", command, {newer, "upgrade"}, {store_}));
   }
 }
 
