@@ -34,7 +34,7 @@ target_compile_options(monitoring_system_test PRIVATE -O0)
 brmr_test(reserve_system_test LABEL system LIBRARIES brmr_harness SOURCES reservation_test.cc)
 target_compile_options(reserve_system_test PRIVATE -O0)
 
-brmr_test(image_test LABEL system LIBRARIES brmr_harness SOURCES stored_image_test.cc)
+brmr_test(image_test LABEL system LIBRARIES brmr_engine brmr_harness SOURCES stored_image_test.cc)
 add_executable(make_image images/make_image.cc)
 target_link_libraries(make_image PRIVATE brmr_harness)
 set_source_files_properties(stored_image_test.cc images/make_image.cc PROPERTIES COMPILE_OPTIONS -O0)

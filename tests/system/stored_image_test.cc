@@ -9,7 +9,7 @@
 #include "base/uuid.h"
 #include "engine/store/superblock.h"
 #include "mgmt/text.h"
-#include "tests/system/harness/results.h"
+#include "tests/system/driver_fixture.h"
 #include "tests/system/images/image.h"
 
 namespace brmr::test::image {
@@ -18,12 +18,34 @@ namespace {
 namespace fs = std::filesystem;
 
 // The pool after all writes up to a stage.
-std::string ContentsUpTo(Stage last) {
+std::string ContentsUpTo(uint32_t version, Stage last) {
+  const std::span<const Write> writes = WritesOf(version);
   std::string contents(kSize, '\0');
-  for (size_t i = 0; i < kWrites.size() && kWrites[i].stage <= last; ++i) {
-    contents.replace(kWrites[i].offset, kWrites[i].length, DataOf(i));
+  for (size_t i = 0; i < writes.size() && writes[i].stage <= last; ++i) {
+    contents.replace(writes[i].offset, writes[i].length, DataOf(version, i));
   }
   return contents;
+}
+
+// No image has a chunk that is in use and holds only zeros.
+bool InUse(std::string_view contents, uint64_t chunk) {
+  return contents.substr(chunk * kChunk, kChunk).find_first_not_of('\0') != contents.npos;
+}
+
+void ExpectContents(Initiator& lun, const std::string& expected) {
+  ASSERT_EQ(lun.size(), kSize);
+  ASSERT_EQ(lun.block_size(), 512U);
+  const Result<std::string> found = lun.Read(0, kSize);
+  ASSERT_TRUE(Ok(found));
+  const auto at = static_cast<size_t>(std::ranges::mismatch(*found, expected).in1 - found->begin());
+  EXPECT_EQ(Quoted(found->substr(at, 24)), Quoted(expected.substr(at, 24))) << "at byte " << at;
+
+  for (uint64_t chunk = 0; chunk * kChunk < kSize; ++chunk) {
+    const Initiator::Command status =
+        lun.Await(lun.Send(scsi_cdb_get_lba_status(chunk * kChunk / 512, 24)));
+    ASSERT_TRUE(status.good()) << status.Describe();
+    EXPECT_EQ(Field(status.data, 20, 1) == 0, InUse(expected, chunk)) << "chunk " << chunk;
+  }
 }
 
 Uuid ThisBoot() {
@@ -63,21 +85,30 @@ class StoredImageTest : public testing::TestWithParam<uint32_t> {
     }
   }
 
-  Result<> Holds(const std::string& node, const std::string& expected) {
-    Result<std::unique_ptr<Initiator>> path = Fail("no login");
+  void ExpectAllUpTo(const std::string& node, Stage last) {
+    Result<Session> path = Fail("no login");
     std::ignore = Eventually([&] {
       path = Initiator::Login(cluster_.Url(node, kName), kInitiator);
       return path.has_value();
     });
-    if (!path) return Fail(path);
-    if ((*path)->size() != kSize || (*path)->block_size() != 512) return Fail("other sizes");
-    const Result<std::string> found = (*path)->Read(0, kSize);
-    if (!found) return Fail(found);
-    if (*found == expected) return {};
-    const auto at =
-        static_cast<size_t>(std::ranges::mismatch(*found, expected).in1 - found->begin());
-    return Fail("byte {} begins {}, not {}", at, Quoted(found->substr(at, 24)),
-                Quoted(expected.substr(at, 24)));
+    ASSERT_TRUE(Ok(path));
+    ExpectContents(**path, ContentsUpTo(GetParam(), last));
+    const std::string reservation = Ask(**path, {0x5e, 1, 0, 0, 0, 0, 0, 4, 0, 0});
+    if (GetParam() == 1) {
+      EXPECT_EQ(reservation, std::string(8, '\0'));
+      return;
+    }
+    const bool preempted = last == Stage::kInRing;
+    EXPECT_EQ(Field(reservation, 0, 4), preempted ? 4U : 2U) << "the generation";
+    EXPECT_EQ(reservation.substr(8, 8), KeyOf(preempted ? Stage::kInRing : Stage::kApplied));
+    EXPECT_EQ(Field(reservation, 21, 1), kReservationType);
+    for (const Stage stage : kStages) {
+      const bool registered = stage != (preempted ? Stage::kApplied : Stage::kInRing);
+      const Session port = LogIn(cluster_.Url(node, kName), PortOf(stage));
+      EXPECT_EQ(port->Await(port->SendWrite(0, Pattern(512))).status,
+                registered ? SCSI_STATUS_GOOD : SCSI_STATUS_RESERVATION_CONFLICT)
+          << KeyOf(stage);
+    }
   }
 
   void ResumeAlone(const std::string& node) {
@@ -85,7 +116,7 @@ class StoredImageTest : public testing::TestWithParam<uint32_t> {
     InstallRing(node, ThisBoot());
     cluster_.Start(node);
     ASSERT_TRUE(cluster_.AwaitMaster(node, kName));
-    EXPECT_TRUE(Ok(Holds(node, ContentsUpTo(Stage::kInRing))));
+    ExpectAllUpTo(node, Stage::kInRing);
   }
 
   TempFolder unpacked_;
@@ -95,20 +126,49 @@ class StoredImageTest : public testing::TestWithParam<uint32_t> {
 INSTANTIATE_TEST_SUITE_P(Format, StoredImageTest, testing::Range(1U, kFormatVersion + 1),
                          testing::PrintToStringParamName());
 
-// Otherwise the other tests would prove less than they seem to.
+// Without these two, the other tests would prove less than they seem to.
 TEST_P(StoredImageTest, TheImageHasWritesAtEachStage) {
   const std::string store = ReadFile(unpacked_ / "store");
   const std::string_view journal = std::string_view(store).substr(18 * kMiB, kLogSize);
   const std::string_view home = std::string_view(store).substr(18 * kMiB + kLogSize, kSize);
+  const std::span<const Write> writes = WritesOf(GetParam());
   std::vector<size_t> places;
-  for (size_t i = 0; i < kWrites.size(); ++i) {
-    const std::string label = DataOf(i).substr(0, 22);
-    EXPECT_EQ(home.find(label) != home.npos, kWrites[i].stage == Stage::kApplied) << i;
-    EXPECT_EQ(journal.find(label) != journal.npos, kWrites[i].stage != Stage::kInRing) << i;
-    if (kWrites[i].stage == Stage::kJournaled) places.push_back(journal.find(label));
+  for (size_t i = 0; i < writes.size(); ++i) {
+    const Write& write = writes[i];
+    std::string label = DataOf(GetParam(), i).substr(0, 22);
+    if (write.kind == Kind::kZeros) {
+      label = AsText(BytesOf(std::array{write.offset, write.length}));  // In its header.
+    } else {
+      EXPECT_EQ(home.find(label) != home.npos, write.stage == Stage::kApplied) << i;
+    }
+    EXPECT_EQ(journal.find(label) != journal.npos, write.stage != Stage::kInRing) << i;
+    if (write.stage == Stage::kJournaled) places.push_back(journal.find(label));
   }
   EXPECT_GT(places.front(), places.back()) << "the records that are not applied do not wrap";
-  EXPECT_TRUE(home.substr(768 * kKiB, 256 * kKiB) == std::string(256 * kKiB, kJunk));
+  EXPECT_TRUE(home.substr(3 * kChunk, kChunk) == std::string(kChunk, kJunk));
+
+  const std::string applied = ContentsUpTo(GetParam(), Stage::kApplied);
+  for (uint64_t chunk = 0; chunk * kChunk < kSize; ++chunk) {
+    const uint64_t bits = Field(store, 2 * kMiB + 16 + chunk / 8, 1);
+    EXPECT_EQ((bits >> chunk % 8 & 1U) != 0, InUse(applied, chunk)) << "chunk " << chunk;
+  }
+  EXPECT_NE(home.substr(2 * kChunk, 512).find("write 0002"), home.npos) << "even if it is freed";
+}
+
+TEST_P(StoredImageTest, TheImageHasItsVersionAndFromTheSecondOnReservationsAtEachStage) {
+  const std::string store = ReadFile(unpacked_ / "store");
+  EXPECT_EQ(Field(store, 12, 1), GetParam());
+  const Result<FoundSuperblock> found =
+      DecodeSuperblock({std::as_bytes(std::span(store)).first(kSuperblockSlot)});
+  ASSERT_TRUE(Ok(found));
+  const SharedState& state = found->superblock.state;
+  const bool reserved = GetParam() >= 2;
+  EXPECT_EQ(state.version != StateVersion(), reserved);
+  for (const Stage stage : kStages) {
+    const std::string key = KeyOf(stage);
+    EXPECT_EQ(state.bytes.find(key) != store.npos, reserved && stage == Stage::kApplied) << key;
+    EXPECT_EQ(store.find(key, 18 * kMiB) != store.npos, reserved && stage != Stage::kInRing) << key;
+  }
 }
 
 TEST_P(StoredImageTest, TheMastersRingGivesEveryWrite) {
@@ -130,7 +190,7 @@ TEST_P(StoredImageTest, WithoutARingItIsRefusedUntilTheLossIsAcceptedAndThenGive
 
   ASSERT_TRUE(Succeeded(cluster_.Brmr("b", {"map", kName, "--accept-data-loss"})));
   ASSERT_TRUE(cluster_.AwaitProtection(kName));
-  EXPECT_TRUE(Ok(Holds("b", ContentsUpTo(Stage::kJournaled))));
+  ExpectAllUpTo("b", Stage::kJournaled);
 }
 
 }  // namespace

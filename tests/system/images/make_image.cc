@@ -3,8 +3,8 @@
 #include <filesystem>
 
 #include "engine/store/superblock.h"
+#include "tests/system/driver_fixture.h"
 #include "tests/system/harness/faulty_disk.h"
-#include "tests/system/harness/results.h"
 #include "tests/system/images/image.h"
 
 namespace brmr::test::image {
@@ -27,7 +27,7 @@ class Maker : public testing::Test {
     Must("a",
          {"pool", "create", kName, "--nodes", "a,b", "--size", std::to_string(kSize), "--log-size",
           std::to_string(kLogSize), "--block-size", "512", "--allow", kInitiator.name,
-          "--chap-user", kInitiator.chap_user, "--chap-secret-file", "-"},
+          "--chap-user", kInitiator.chap_user, "--chap-secret-file", "-", "--discard", "off"},
          kInitiator.chap_secret);
     Must("a", {"store", "create", kName, kStore});
     Must("b", {"store", "add", kName, kStore});
@@ -38,14 +38,51 @@ class Maker : public testing::Test {
     Must(node, {"wait", kName, "--timeout", "60s"});
     Must(node, {"switchover", kName, "--to", node});
     ASSERT_TRUE(cluster_.AwaitProtection(kName));
-    path_ = Initiator::Login(cluster_.Url(node, kName), kInitiator).value();
+    for (const Stage stage : kStages)
+      ports_[stage] = LogIn(cluster_.Url(node, kName), PortOf(stage));
   }
 
   void WriteAll(Stage stage) {
-    for (size_t i = 0; i < kWrites.size(); ++i) {
-      if (kWrites[i].stage != stage) continue;
-      ASSERT_TRUE(Ok(path_->Write(kWrites[i].offset, DataOf(i))));
+    Initiator& lun = *ports_[Stage::kApplied];
+    const std::span<const Write> writes = WritesOf(kFormatVersion);
+    for (size_t i = 0; i < writes.size(); ++i) {
+      const Write& write = writes[i];
+      if (write.stage != stage) continue;
+      const std::string data = DataOf(kFormatVersion, i);
+      if (write.kind == Kind::kData) {
+        ASSERT_TRUE(Ok(lun.Write(write.offset, data)));
+        continue;
+      }
+      // What is freed must have reached the disk first.
+      if (stage == Stage::kApplied && write.kind == Kind::kZeros) {
+        ASSERT_TRUE(cluster_.AwaitStatus(
+            "a", [](const PoolState& pool) { return pool.log_used_bytes == 0; }, kName));
+      }
+      const auto blocks = static_cast<uint32_t>(write.length / 512);
+      scsi_task* fill = scsi_cdb_writesame16(0, 0, 1, write.offset / 512, 0, blocks, 512);
+      ASSERT_TRUE(lun.Await(lun.Send(fill, data.substr(0, 512))).good());
     }
+  }
+
+  void Reserve(Stage stage) {
+    enum Action : uint8_t { kRegister = 0, kReserve = 1, kPreempt = 4 };
+    constexpr char kAllPortsAndAptpl = 5;
+    const std::string none(8, '\0');
+    const auto send = [&](Action action, const std::string& keys) {
+      std::string list = keys + none;
+      if (action == kRegister) list[20] = kAllPortsAndAptpl;
+      const Cdb cdb = {0x5f, action, kReservationType, 0, 0, 0, 0, 0, 24, 0};
+      const Answer answer = Send(*ports_[stage], cdb, 0, list);
+      EXPECT_TRUE(answer.good()) << answer.Describe();
+    };
+    send(kRegister, none + KeyOf(stage));
+    if (stage == Stage::kApplied) send(kReserve, KeyOf(stage) + none);
+    if (stage == Stage::kInRing) send(kPreempt, KeyOf(stage) + KeyOf(Stage::kApplied));
+  }
+
+  void Play(Stage stage) {
+    WriteAll(stage);
+    Reserve(stage);
   }
 
   void Pack(const std::string& archive) {
@@ -64,7 +101,7 @@ class Maker : public testing::Test {
 
   FaultyDisk disk_;
   Cluster cluster_;
-  std::unique_ptr<Initiator> path_;
+  std::map<Stage, Session> ports_;
 };
 
 TEST_F(Maker, MakesTheImageOfThisFormat) {
@@ -74,16 +111,16 @@ TEST_F(Maker, MakesTheImageOfThisFormat) {
   ASSERT_NO_FATAL_FAILURE(CreatePool());
 
   ASSERT_NO_FATAL_FAILURE(MapOn("a"));
-  WriteAll(Stage::kApplied);
+  Play(Stage::kApplied);
   Must("a", {"unmap", kName, "--force"});
 
   // A few records wait a second before they are applied. The disk must stall within that time.
   ASSERT_NO_FATAL_FAILURE(MapOn("b"));
-  WriteAll(Stage::kJournaled);
+  Play(Stage::kJournaled);
   ASSERT_TRUE(cluster_.AwaitStatus(
       "b", [](const PoolState& pool) { return pool.ram_only_bytes == 0; }, kName));
   disk_.Set(FaultyDisk::Mode::kStalled);
-  WriteAll(Stage::kInRing);
+  Play(Stage::kInRing);
 
   for (const char* node : {"a", "b"}) cluster_.Freeze(node);
   disk_.Set(FaultyDisk::Mode::kFailing);
