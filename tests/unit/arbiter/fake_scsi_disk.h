@@ -17,6 +17,7 @@ class FakeScsiDisk {
   // Set these before the disk is in use.
   bool can_abort = true;
   bool can_persist = true;
+  bool checks_key_first = false;  // Before it looks at whether it knows the action.
   std::function<void(const std::string& path)> before_command = [](const std::string&) {};
 
   ListPaths PathsOf(const std::string& host) {
@@ -99,11 +100,11 @@ class FakeScsiDisk {
   Outcome Execute(const std::string& path, const ReserveOut& command) {
     const std::lock_guard lock(mutex_);
     if (command.persist && !can_persist) return Outcome::kUnsupported;
+    const bool wrong_key = command.action != Action::kRegister &&
+                           (!keys_.contains(path) || keys_[path] != command.key);
+    if (wrong_key && checks_key_first) return Outcome::kConflict;
     if (command.action == Action::kPreemptAndAbort && !can_abort) return Outcome::kUnsupported;
-    if (command.action != Action::kRegister &&
-        (!keys_.contains(path) || keys_[path] != command.key)) {
-      return Outcome::kConflict;
-    }
+    if (wrong_key) return Outcome::kConflict;
     if (command.action == Action::kRegister || command.action == Action::kRekey) {
       persists_ = command.persist;
       keys_[path] = command.operand;

@@ -85,6 +85,15 @@ TEST_F(ReservationTest, HolderLearnsWhetherTheDiskAbortsAndChangesNothing) {
   EXPECT_FALSE(AbortsOnPreempt(paths).has_value());
 }
 
+TEST_F(ReservationTest, ConflictOnAPathWithoutTheKeyIsNoProofThatTheDiskAborts) {
+  const DiskPaths paths = *disk.PathsOf("a")();
+  disk.Plant("a1", *disk.HolderKey(), /*holds=*/true);
+  disk.Forget("a0");
+  disk.can_abort = false;
+  disk.checks_key_first = true;
+  EXPECT_FALSE(AbortsOnPreempt(paths).value());
+}
+
 TEST_F(ReservationTest, RestartedHeadDisplacesItsEarlierTenureOnADeadPath) {
   const ReservationKey earlier = *disk.HolderKey();
   disk.SetDown("a0", true);
