@@ -22,8 +22,9 @@ takes_at_most() { (($(allocated "$1") <= $2)); }
 fill_and_trim() {
   local before
   before=$(allocated "$2")
-  through one "$1" mount_and_fill >&2
-  await 60 takes_at_least "$2" $((before + 24))
+  through one "$1" mount_and_fill >&2 || return
+  await 60 status_is "$1" '.log.used_bytes <= 4096' || return
+  takes_at_least "$2" $((before + 24)) || return
   allocated "$2"
   on client empty_and_trim >&2
 }
@@ -31,6 +32,7 @@ fill_and_trim() {
 tgt_gets_no_discards() {
   local full
   await 60 status_is san2 '.freed_space == "unfenced"'
+  grep 'runs them for a head that may not write' san2.tgtd.log
   attach one
   through one san1 make_file_system
   full=$(fill_and_trim san1 on_tgt)
@@ -55,6 +57,7 @@ trim_frees_space() {
   local full
   full=$(fill_and_trim "$1" on_lio)
   await 60 takes_at_most on_lio $((full - 24))
+  echo "The store took $full MiB, and now takes $(allocated on_lio)."
   through one "$1" keep_files --verify_only
 }
 
@@ -78,8 +81,7 @@ is_fenced() {
     grep -i 'reservation conflict' <<<"$output"
     through one "$server" rewrite
     persist two "$server" --read-reservation | grep 'Key=0x1$'
-    output=$(persist one "$server" --read-keys)
-    [[ $output == *0x1* && $output != *'    0x2'* ]]
+    [[ $(persist one "$server" --read-keys | grep '^ *0x' | xargs) == '0x1 0x1' ]]
   done
 }
 
