@@ -90,6 +90,8 @@ int Perform(int /*host*/, scsi_cmd* command) noexcept {
   scsi_lu& lun = *command->dev;
   std::optional<scsi::Reply> reply = scsi::Refuse(scsi::kPortUnavailable);
   if (Lun* own = LunOf(lun)) {
+    // tgt lets new commands in while a reset waits for the old ones, and they come after it.
+    if (PoolPort::WasReset(lun)) own->port.NoticeReset();
     reply = own->unit.Execute({.cdb = scsi::Cdb(command->scb, scsi::Cdb::extent),
                                .data_in = BytesOf(command->in_sdb),
                                .data_out = BytesOf(command->out_sdb),
@@ -158,12 +160,15 @@ void Close(scsi_lu* lun) noexcept {
   state->hooks.on_lun_removed();
 }
 
-PoolPort* NoticeReset() {
-  PoolPort* reset = nullptr;
-  for (PoolPort& port : state->ports) {
-    if (port.NoticeReset()) reset = &port;
+void NoticeResets() {
+  for (PoolPort& port : state->ports) port.NoticeReset();
+}
+
+PoolPort* PortAt(int tid, uint64_t number) {
+  for (scsi_lu* lun : state->luns) {
+    if (lun->tgt->tid == tid && lun->lun == number) return &LunOf(*lun)->port;
   }
-  return reset;
+  return nullptr;
 }
 
 }  // namespace
@@ -181,7 +186,7 @@ void RegisterBackingStore(Clock& clock, BackingStoreHooks hooks) {
                   .bs_init = Initialize,
                   .bs_oflags_supported = O_SYNC | O_DIRECT};
   register_backingstore_template(&state->store);
-  WatchResets(NoticeReset);
+  WatchResets({.notice = NoticeResets, .port_of = PortAt});
 }
 
 std::vector<scsi_lu*> LunsOf(const std::string& pool) {

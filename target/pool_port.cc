@@ -52,16 +52,16 @@ void PoolPort::Remove(scsi_lu& lun) {
   TendSoon();
 }
 
-bool PoolPort::NoticeReset() {
-  const auto was_reset = [](const scsi_lu* lun) { return lun->reserve_id != kTripwire; };
-  if (std::ranges::none_of(luns_, was_reset)) return false;
+bool PoolPort::WasReset(const scsi_lu& lun) { return lun.reserve_id != kTripwire; }
+
+void PoolPort::NoticeReset() {
+  if (std::ranges::none_of(luns_, [](const scsi_lu* lun) { return WasReset(*lun); })) return;
   for (scsi_lu* lun : luns_) {
-    if (!was_reset(lun)) Announce(*lun, scsi::kResetOccurred);  // tgt has told the others.
+    if (!WasReset(*lun)) Announce(*lun, scsi::kResetOccurred);  // tgt has told the others.
     lun->reserve_id = kTripwire;
   }
   sharing_reset_ = true;
   keeper_.Reset();
-  return true;
 }
 
 void PoolPort::AfterReset(std::function<void()> done) {
@@ -81,6 +81,10 @@ void PoolPort::AnswerResets() {
 
 scsi::Sender PoolPort::SenderOf(void* tag) const {
   return tgt::SenderOf(*static_cast<const scsi_cmd*>(tag), self_);
+}
+
+bool PoolPort::IsAbandoned(void* tag) const {
+  return tgt::IsAbandoned(*static_cast<const scsi_cmd*>(tag));
 }
 
 std::vector<scsi::Sender> PoolPort::Senders() const {

@@ -27,13 +27,16 @@ class PoolPort final : public scsi::Transport {
   void Add(scsi_lu& lun);
   void Remove(scsi_lu& lun);
 
-  // Whether tgt has reset one of its LUNs since the last call. If so, the other head is told.
-  [[nodiscard]] bool NoticeReset();
+  // Whether tgt has reset the LUN since the last NoticeReset.
+  [[nodiscard]] static bool WasReset(const scsi_lu& lun);
+  // If so for any of its LUNs, the others and the other head are told.
+  void NoticeReset();
   // Calls back from the loop, once that has been done or has failed.
   void AfterReset(std::function<void()> done);
 
  private:
   [[nodiscard]] scsi::Sender SenderOf(void* tag) const override;
+  [[nodiscard]] bool IsAbandoned(void* tag) const override;
   [[nodiscard]] std::vector<scsi::Sender> Senders() const override;
   [[nodiscard]] bool HearsOtherHead() const override { return hears_other_head_(); }
   void AnnounceReset() override;

@@ -14,15 +14,11 @@ using Notify = int (*)(mgmt_req*);
 
 // tgt's callbacks carry no context. Never freed.
 struct Watch {
-  std::function<PoolPort*()> notice;
+  ResetHooks hooks;
   Notify answer_tcp = nullptr;
   Notify answer_iser = nullptr;
 };
 Watch* watch = nullptr;
-
-PoolPort* Notice(const mgmt_req& request) {
-  return request.function == LOGICAL_UNIT_RESET ? watch->notice() : nullptr;
-}
 
 // Closing a connection may or may not free the task of a request that tgt has finished with.
 void AnswerLate(mgmt_req request, iscsi_connection* connection) {
@@ -37,9 +33,13 @@ void AnswerLate(mgmt_req request, iscsi_connection* connection) {
 }
 
 int OnTcpRequestEnd(mgmt_req* request) noexcept {
-  PoolPort* port = Notice(*request);
+  if (request->function != LOGICAL_UNIT_RESET) return watch->answer_tcp(request);
+  watch->hooks.notice();
+  auto* task = reinterpret_cast<iscsi_task*>(request->mid);
+  iscsi_connection* connection = task->conn;
+  PoolPort* port =
+      watch->hooks.port_of(connection->tid, scsi_get_devid(IscsiDriver(), task->req.lun));
   if (port == nullptr) return watch->answer_tcp(request);
-  iscsi_connection* connection = reinterpret_cast<iscsi_task*>(request->mid)->conn;
   conn_get(connection);
   port->AfterReset([copy = *request, connection] { AnswerLate(copy, connection); });
   return 0;
@@ -47,14 +47,14 @@ int OnTcpRequestEnd(mgmt_req* request) noexcept {
 
 // tgt offers no way to keep an iSER connection from being freed, so this answer cannot wait.
 int OnIserRequestEnd(mgmt_req* request) noexcept {
-  Notice(*request);
+  if (request->function == LOGICAL_UNIT_RESET) watch->hooks.notice();
   return watch->answer_iser(request);
 }
 
 }  // namespace
 
-void WatchResets(std::function<PoolPort*()> notice) {
-  watch = new Watch{.notice = std::move(notice)};
+void WatchResets(ResetHooks hooks) {
+  watch = new Watch{.hooks = std::move(hooks)};
   for (tgt_driver** driver = tgt_drivers; *driver != nullptr; ++driver) {
     const std::string_view name = (*driver)->name;
     Notify& notify = (*driver)->mgmt_end_notify;

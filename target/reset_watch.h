@@ -1,14 +1,20 @@
 #pragma once
 
+#include <cstdint>
 #include <functional>
 
 namespace brmr::tgt {
 
 class PoolPort;
 
-// Calls `notice` whenever tgt is about to answer a LUN reset, of any LUN. It returns the port of
-// the pool that was reset, or null. Over TCP, the answer then waits for PoolPort::AfterReset.
+struct ResetHooks {
+  // Called whenever tgt is about to answer a LUN reset, of any LUN.
+  std::function<void()> notice;
+  // Null unless the LUN is a pool's. Over TCP, the answer waits for its PoolPort::AfterReset.
+  std::function<PoolPort*(int tid, uint64_t lun)> port_of;
+};
+
 // Call once.
-void WatchResets(std::function<PoolPort*()> notice);
+void WatchResets(ResetHooks hooks);
 
 }  // namespace brmr::tgt

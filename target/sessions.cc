@@ -1,5 +1,6 @@
 #include "target/sessions.h"
 
+#include <algorithm>
 #include <set>
 
 #include "base/uuid.h"
@@ -10,18 +11,28 @@
 namespace brmr::tgt {
 namespace {
 
+std::vector<iscsi_connection*> ConnectionsOf(const iscsi_session& session) {
+  return Entries<iscsi_connection>(session.conn_list, offsetof(iscsi_connection, clist));
+}
+
 std::vector<iscsi_connection*> ConnectionsOf(const target& owner) {
   std::vector<iscsi_connection*> all;
   const iscsi_target* iscsi = target_find_by_id(owner.tid);
   if (iscsi == nullptr) return all;
   for (auto* session :
        Entries<iscsi_session>(iscsi->sessions_list, offsetof(iscsi_session, slist))) {
-    for (auto* connection :
-         Entries<iscsi_connection>(session->conn_list, offsetof(iscsi_connection, clist))) {
-      all.push_back(connection);
-    }
+    for (iscsi_connection* connection : ConnectionsOf(*session)) all.push_back(connection);
   }
   return all;
+}
+
+bool IsOpen(const iscsi_connection* connection) {
+  return connection->closed == 0 && connection->state != STATE_CLOSE;
+}
+
+// It lasts as long as any of its commands.
+const iscsi_session& SessionOf(const scsi_cmd& command) {
+  return *session_lookup_by_tsih(static_cast<uint16_t>(command.cmd_itn_id));
 }
 
 // The addresses of the task management requests that some command will yet complete.
@@ -45,15 +56,17 @@ scsi::Sender AsSender(const iscsi_session& session, NodeId head) {
 }  // namespace
 
 scsi::Sender SenderOf(const scsi_cmd& command, NodeId head) {
-  return AsSender(*session_lookup_by_tsih(static_cast<uint16_t>(command.cmd_itn_id)), head);
+  return AsSender(SessionOf(command), head);
+}
+
+bool IsAbandoned(const scsi_cmd& command) {
+  return command.mreq != nullptr || std::ranges::none_of(ConnectionsOf(SessionOf(command)), IsOpen);
 }
 
 std::vector<scsi::Sender> SendersOf(const target& owner, NodeId head) {
   std::vector<scsi::Sender> senders;
   for (const iscsi_connection* connection : ConnectionsOf(owner)) {
-    if (connection->closed == 0 && connection->state != STATE_CLOSE) {
-      senders.push_back(AsSender(*connection->session, head));
-    }
+    if (IsOpen(connection)) senders.push_back(AsSender(*connection->session, head));
   }
   return senders;
 }
@@ -61,8 +74,7 @@ std::vector<scsi::Sender> SendersOf(const target& owner, NodeId head) {
 std::vector<std::string> InitiatorsOf(const target& owner) {
   std::vector<std::string> names;
   for (const iscsi_connection* connection : ConnectionsOf(owner)) {
-    if (connection->closed == 0 && connection->state != STATE_CLOSE)
-      names.emplace_back(connection->session->initiator);
+    if (IsOpen(connection)) names.emplace_back(connection->session->initiator);
   }
   return names;
 }

@@ -14,6 +14,8 @@ namespace brmr::tgt {
 
 // The session of a command that has no reply yet. `head` is this one.
 [[nodiscard]] scsi::Sender SenderOf(const scsi_cmd& command, NodeId head);
+// Whether a task management request waits for such a command, or its connection is closed.
+[[nodiscard]] bool IsAbandoned(const scsi_cmd& command);
 // Those that can still send a command.
 [[nodiscard]] std::vector<scsi::Sender> SendersOf(const target& owner, NodeId head);
 

@@ -20,8 +20,8 @@ struct Permit {
   uint64_t resets = 0;
 };
 
-// Called after Outcome::kStale. Either brings the permit up to date, so that the step can be
-// submitted again, or returns the reply that ends the command.
+// Called after Outcome::kStale, and between a command's steps. Either brings the permit up to date,
+// so that a step can be submitted, or returns the reply that ends the command.
 using Renew = std::function<std::optional<Reply>(Permit& permit)>;
 
 }  // namespace brmr::scsi

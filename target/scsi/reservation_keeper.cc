@@ -25,6 +25,13 @@ bool IsLocal(Verb verb) {
   }
 }
 
+// Whether its reply, once confirmed, would say that the reservations have changed.
+bool MayChangeState(Verb verb, const std::optional<Reply>& verdict) {
+  return (verb == Verb::kReserve || verb == Verb::kRelease ||
+          verb == Verb::kPersistentReserveOut) &&
+         verdict && verdict->status == Status::kGood;
+}
+
 }  // namespace
 
 ReservationKeeper::ReservationKeeper(const PoolDevice& device, Transport& transport)
@@ -58,6 +65,8 @@ std::optional<Reply> ReservationKeeper::Execute(Client& client, Verb verb, const
 }
 
 std::optional<Reply> ReservationKeeper::Renew(Permit& permit) {
+  // It would get a new place in the log, perhaps behind its sender's later writes.
+  if (transport_.IsAbandoned(permit.tag)) return Refuse(kOutcomeUnknown);
   view_.Refresh();
   permit.version = view_.version();
   if (const std::optional<Sense> attention = TakeAttention(permit)) return Refuse(*attention);
@@ -141,8 +150,11 @@ void ReservationKeeper::StartRound() {
   for (const Waiter& waiter : std::exchange(waiting_, {})) waiters.push_back(waiter);
   for (Waiter& waiter : waiters) {
     // An attention was raised, whatever has happened since, so it needs no check.
-    if (const std::optional<Sense> attention = view_.TakeAttention(waiter.permit)) {
-      waiter.verdict = Refuse(*attention);
+    const std::optional<Sense> ending = transport_.IsAbandoned(waiter.request.tag)
+                                            ? kOutcomeUnknown
+                                            : view_.TakeAttention(waiter.permit);
+    if (ending) {
+      waiter.verdict = Refuse(*ending);
       Finish(waiter);
     } else {
       round_.push_back(waiter);
@@ -150,10 +162,7 @@ void ReservationKeeper::StartRound() {
   }
 
   Reservations next = Tidied();
-  for (Waiter& waiter : round_) {
-    waiter.permit.version = view_.version();
-    waiter.verdict = Judge(next, waiter);
-  }
+  JudgeRound(next);
   Trim(next);
   next_bytes_ = Encode(next);
   const bool changes = view_.readable() && next_bytes_ != volume_->state().bytes;
@@ -181,7 +190,7 @@ Reservations ReservationKeeper::Tidied() const {
   } else if (next.reserved && volume_->path_state() == PathState::kOptimized &&
              !transport_.HearsOtherHead()) {
     // The head may only be cut off. Then its session learns of this before it can do anything.
-    next.Raise(next.FindOrAdd(next.reserved->nexus), kNexusLost);
+    next.Abort(next.FindOrAdd(next.reserved->nexus), kNexusLost);
     next.reserved.reset();
   }
   // A new session starts with the attention for a power-on, which stands for all others.
@@ -191,6 +200,18 @@ Reservations ReservationKeeper::Tidied() const {
     if (std::ranges::none_of(senders, is_its)) record.attentions = 0;
   }
   return next;
+}
+
+// A round ends with the first command that raises an attention, which those behind it may be owed.
+void ReservationKeeper::JudgeRound(Reservations& next) {
+  const uint64_t serial = next.serial;
+  auto waiter = round_.begin();
+  for (; waiter != round_.end() && next.serial == serial; ++waiter) {
+    waiter->permit.version = view_.version();
+    waiter->verdict = Judge(next, *waiter);
+  }
+  waiting_.assign(waiter, round_.end());
+  round_.erase(waiter, round_.end());
 }
 
 std::optional<Reply> ReservationKeeper::Judge(Reservations& next, const Waiter& waiter) const {
@@ -230,12 +251,21 @@ void ReservationKeeper::Complete(Outcome outcome) {
   // Those that wait go too, so that nothing is submitted behind Volume::CancelAll.
   round_wanted_ = false;
   if (was_resetting) transport_.OnResetShared();
-  for (Waiter& waiter : std::exchange(round_, {})) GiveUp(waiter);
+  const bool may_have_changed = kind == Kind::kSetState;
+  for (Waiter& waiter : std::exchange(round_, {})) {
+    if (may_have_changed && MayChangeState(waiter.verb, waiter.verdict)) {
+      waiter.verdict = Refuse(kOutcomeUnknown);
+      Finish(waiter);
+    } else {
+      GiveUp(waiter);
+    }
+  }
   for (Waiter& waiter : std::exchange(waiting_, {})) GiveUp(waiter);
 }
 
 void ReservationKeeper::Finish(const Waiter& waiter) {
   std::optional<Reply> reply = waiter.verdict;
+  if (!reply && transport_.IsAbandoned(waiter.request.tag)) reply = Refuse(kOutcomeUnknown);
   if (!reply) reply = waiter.client->Run(waiter.verb, waiter.request, waiter.permit);
   if (!reply) return;
   if (prompt_reply_ != nullptr && waiter.number == last_number_) {

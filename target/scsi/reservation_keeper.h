@@ -68,6 +68,7 @@ class ReservationKeeper final : private Command, Pinned {
   void Pump();
   void StartRound();
   [[nodiscard]] Reservations Tidied() const;
+  void JudgeRound(Reservations& next);
   [[nodiscard]] std::optional<Reply> Judge(Reservations& next, const Waiter& waiter) const;
   void Complete(Outcome outcome) override;
   void Finish(const Waiter& waiter);

@@ -64,6 +64,11 @@ void Reservations::Raise(NexusRecord& record, Sense attention) {
   record.raised = ++serial;
 }
 
+void Reservations::Abort(NexusRecord& record, Sense attention) {
+  Raise(record, attention);
+  record.aborted = serial;
+}
+
 Need NeedOf(Verb verb, Cdb cdb) {
   constexpr uint8_t kPowerConditionAndStart = 0xf1;
   switch (verb) {

@@ -77,6 +77,8 @@ struct Reservations {
   [[nodiscard]] bool Admits(const Sender& sender) const;
 
   void Raise(NexusRecord& record, Sense attention);
+  // Raises it, and ends every command that the nexus has under way.
+  void Abort(NexusRecord& record, Sense attention);
 
   friend bool operator==(const Reservations&, const Reservations&) = default;
 };

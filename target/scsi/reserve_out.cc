@@ -94,8 +94,11 @@ Reply Preempt(Reservations& state, NexusRecord& own, const ReserveOrder& order) 
     found = true;
     if (&record != &own) {
       record.key = 0;
-      state.Raise(record, kRegistrationsPreempted);
-      if (order.action == Action::kPreemptAndAbort) record.aborted = state.serial;
+      if (order.action == Action::kPreemptAndAbort) {
+        state.Abort(record, kRegistrationsPreempted);
+      } else {
+        state.Raise(record, kRegistrationsPreempted);
+      }
     } else if (!takes_over && !held_by_all) {
       record.key = 0;
     }

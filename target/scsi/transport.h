@@ -13,6 +13,8 @@ class Transport : Pinned {
  public:
   // Of a command that has no reply yet.
   [[nodiscard]] virtual Sender SenderOf(void* tag) const = 0;
+  // Whether its sender has aborted that command, or is gone, and so may have sent it elsewhere.
+  [[nodiscard]] virtual bool IsAbandoned(void* tag) const = 0;
   // The sessions that still have a connection.
   [[nodiscard]] virtual std::vector<Sender> Senders() const = 0;
   // If not, the other head is down or cut off, and so are its sessions.

@@ -8,10 +8,12 @@ namespace {
 constexpr int kGood = 0;
 constexpr int kConflict = SCSI_STATUS_RESERVATION_CONFLICT;
 constexpr int kPathChanged = 0x062a06;
+constexpr int kCleared = 0x062a03;
+constexpr int kReleased = 0x062a04;
 constexpr int kPreempted = 0x062a05;
 constexpr int kReset = 0x062903;
 
-enum Action : uint8_t { kRegister = 0, kReserve = 1, kPreemptAndAbort = 5 };
+enum Action : uint8_t { kRegister, kReserve, kRelease, kClear, kPreempt, kPreemptAndAbort };
 constexpr uint8_t kRegistrantsWrite = 5;
 constexpr uint8_t kAllPorts = 4;
 
@@ -41,6 +43,19 @@ int Out(Initiator& initiator, Action action, uint8_t key, uint8_t action_key, ui
   return Code(initiator, {0x5f, action, kRegistrantsWrite, 0, 0, 0, 0, 0, 24, 0}, list);
 }
 
+// Once this has its answer, the head has taken every command that was sent before.
+void Flush(Initiator& initiator) { Ask(initiator, {0x12, 0, 0, 0, 36, 0}); }
+
+// Sets `answered` when it is.
+void SendReset(Initiator& initiator, bool& answered) {
+  const iscsi_command_cb note = [](iscsi_context*, int, void*, void* flag) {
+    *static_cast<bool*>(flag) = true;
+  };
+  ASSERT_EQ(iscsi_task_mgmt_lun_reset_async(initiator.context(), initiator.lun(), note, &answered),
+            0);
+  Flush(initiator);
+}
+
 class ReservationTest : public testing::Test {
  protected:
   void SetUp() override { ASSERT_TRUE(cluster_.Up({"--set", "takeover_timeout=1s"})); }
@@ -51,6 +66,107 @@ class ReservationTest : public testing::Test {
 
   Cluster cluster_;
 };
+
+// A frozen master stays one, so the peer's commands wait for it.
+class FrozenMasterReservationTest : public ReservationTest {
+ protected:
+  void SetUp() override { ASSERT_TRUE(cluster_.Up({"--set", "takeover_timeout=30s"})); }
+};
+
+TEST_F(ReservationTest, AttentionsReachBothHeadsFromEither) {
+  for (const char* head : {"a", "b"}) {
+    SCOPED_TRACE(head);
+    const Session actor = Port(head, "actor");
+    const std::array others = {Port("a", "other"), Port("b", "other")};
+    const auto expect_told = [&](Action action, uint8_t victim, int attention) {
+      for (const Session& other : others) ASSERT_EQ(Out(*other, kRegister, 0, 2), kGood);
+      ASSERT_EQ(Out(*actor, kReserve, 1, 0), kGood);
+      ASSERT_EQ(Out(*actor, action, 1, victim), kGood);
+      EXPECT_EQ(Code(*actor, kTestUnitReady), kGood);
+      for (const Session& other : others) {
+        EXPECT_EQ(Code(*other, kTestUnitReady), attention);
+        EXPECT_EQ(Code(*other, kTestUnitReady), kGood);
+        EXPECT_EQ(Out(*other, kRegister, 2, 0), action == kRelease ? kGood : kConflict);
+      }
+    };
+    ASSERT_EQ(Out(*actor, kRegister, 0, 1), kGood);
+    expect_told(kRelease, 0, kReleased);
+    expect_told(kPreempt, 2, kPreempted);
+    expect_told(kClear, 0, kCleared);
+  }
+}
+
+TEST_F(ReservationTest, AttentionOutlastsTheMasterThatRaisedIt) {
+  const Session actor = Port("a", "actor");
+  const Session victim = Port("b", "victim");
+  ASSERT_EQ(Out(*victim, kRegister, 0, 2), kGood);
+  ASSERT_EQ(Out(*actor, kRegister, 0, 1), kGood);
+  ASSERT_EQ(Out(*actor, kReserve, 1, 0), kGood);
+  ASSERT_EQ(Out(*actor, kPreemptAndAbort, 1, 2), kGood);
+  cluster_.Kill({"a"});
+  ASSERT_TRUE(cluster_.AwaitMaster("b"));
+  EXPECT_EQ(Write(*victim), kPreempted);
+  EXPECT_EQ(Write(*victim), kConflict);
+}
+
+TEST_F(ReservationTest, EveryCommandThatChangesDataConflictsOnBothHeads) {
+  const Session holder = Port("a", "holder");
+  const std::string block = Pattern(holder->block_size());
+  ASSERT_EQ(Write(*holder), kGood);
+  std::string first_block(24, '\0');
+  first_block[1] = 22;
+  first_block[3] = 16;
+  first_block[19] = 1;
+  const std::string ones(block.size(), '\xff');
+  const std::vector<std::pair<Cdb, std::string>> commands = {
+      {{0x0a, 0, 0, 0, 1, 0}, ones},
+      {{0x2e, 0, 0, 0, 0, 0, 0, 0, 1, 0}, ones},
+      {{0x41, 0, 0, 0, 0, 0, 0, 0, 1, 0}, ones},
+      {{0x42, 0, 0, 0, 0, 0, 0, 0, 24, 0}, first_block},
+      {{0x83, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0}, ""},
+      {{0x89, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 0, 0}, block + ones},
+      {{0x8b, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 0, 0}, ones}};
+  const std::array strangers = {Port("a", "stranger"), Port("b", "stranger")};
+  ASSERT_EQ(Out(*holder, kRegister, 0, 1), kGood);
+  for (const auto& [cdb, data] : commands) {
+    SCOPED_TRACE(int{cdb[0]});
+    // Anew each time, so that the peer has not heard of it.
+    ASSERT_EQ(Out(*holder, kReserve, 1, 0), kGood);
+    for (const Session& stranger : strangers) EXPECT_EQ(Code(*stranger, cdb, data), kConflict);
+    ASSERT_EQ(Out(*holder, kRelease, 1, 0), kGood);
+    EXPECT_EQ(strangers[1]->Read(0, block.size()), block);
+  }
+}
+
+TEST_F(ReservationTest, NoWriteThatWasUnderWayLandsAfterTheFence) {
+  constexpr uint64_t kPiece = 4 * kKiB;
+  constexpr uint64_t kWrites = 256;
+  for (const std::string head : {"a", "b"}) {
+    SCOPED_TRACE(head);
+    const Session actor = Port(Other(head), "actor");
+    const Session victim = Port(head, "victim");
+    const uint64_t start = head == "a" ? 0 : kWrites * kPiece;
+    ASSERT_EQ(Out(*actor, kRegister, 0, 1), kGood);
+    ASSERT_EQ(Out(*victim, kRegister, 0, 2), kGood);
+    ASSERT_EQ(Out(*victim, kReserve, 2, 0), kGood);
+    std::vector<Initiator::Sent> writes;
+    for (uint64_t i = 0; i < kWrites; ++i) {
+      writes.push_back(victim->SendWrite(start + i * kPiece, Pattern(kPiece)));
+    }
+    ASSERT_TRUE(victim->Await(writes.front()).good());
+    ASSERT_EQ(Out(*actor, kPreemptAndAbort, 1, 2), kGood);
+    const Result<std::string> at_fence = actor->Read(start, kWrites * kPiece);
+
+    std::string acknowledged;
+    for (const Initiator::Sent& write : writes) {
+      acknowledged += victim->Await(write).good() ? Pattern(kPiece) : std::string(kPiece, '\0');
+    }
+    EXPECT_EQ(writes.back()->status, kConflict);
+    EXPECT_TRUE(at_fence == acknowledged);
+    EXPECT_TRUE(actor->Read(start, kWrites * kPiece) == acknowledged);
+    ASSERT_EQ(Out(*actor, kClear, 1, 0), kGood);
+  }
+}
 
 TEST_F(ReservationTest, PersistentOneFencesOnBothHeadsAfterLoginTakeoverAndRemap) {
   Session one = Port("a", "one");
@@ -136,12 +252,48 @@ TEST_F(ReservationTest, ReserveOutlastsAHandOverButNotItsMaster) {
   EXPECT_EQ(Write(*other), kGood);
 }
 
-TEST_F(ReservationTest, InitiatorMayLeaveBeforeItsResetIsAnswered) {
+// The peer has not heard of the registration, so the master sends the write back to be judged.
+TEST_F(FrozenMasterReservationTest, WriteThatItsInitiatorHasGivenUpIsNotTriedAgain) {
+  Session lost = Port("b", "host");
+  ASSERT_EQ(Out(*lost, kRegister, 0, 1), kGood);
+  ASSERT_EQ(Out(*Port("a", "other"), kRegister, 0, 2), kGood);
+  cluster_.Freeze("a");
+  lost->SendWrite(0, Pattern(4096));
+  Flush(*lost);
+  lost.reset();
+  const Session again = Port("b", "host");  // By now tgt has seen the old connection close.
+  cluster_.Thaw("a");
+  ASSERT_TRUE(Ok(again->Write(4096, Pattern(4096))));
+  EXPECT_TRUE(again->Read(0, 4096) == std::string(4096, '\0'));
+}
+
+// tgt tells sessions of a reset at once, but answers it only when the LUN's commands have ended.
+TEST_F(FrozenMasterReservationTest, ResetDoesNotEndAReserveThatCameAfterItsAttention) {
+  bool answered = false;
+  const Session slow = Port("b", "slow");
+  const Session resetter = Port("b", "resetter");
+  const Session holder = Port("b", "holder");
+  cluster_.Freeze("a");
+  slow->SendWrite(0, Pattern(4096));
+  Flush(*slow);
+  SendReset(*resetter, answered);
+  ASSERT_EQ(Write(*holder), 0x062900);
+  const Initiator::Sent reserve = holder->Send(scsi_cdb_reserve6());
+  Flush(*holder);
+  EXPECT_FALSE(answered);
+  cluster_.Thaw("a");
+  ASSERT_TRUE(holder->Await(reserve).good());
+  ASSERT_TRUE(resetter->Await([&] { return answered; }, kPatience));
+  EXPECT_EQ(Write(*resetter), 0x062900);
+  EXPECT_EQ(Write(*resetter), kConflict);
+}
+
+TEST_F(FrozenMasterReservationTest, InitiatorMayLeaveBeforeItsResetIsAnswered) {
+  bool answered = false;
   Session hasty = Port("b", "hasty");
   cluster_.Freeze("a");
-  const iscsi_command_cb ignore = [](iscsi_context*, int, void*, void*) {};
-  ASSERT_EQ(iscsi_task_mgmt_lun_reset_async(hasty->context(), hasty->lun(), ignore, nullptr), 0);
-  Ask(*hasty, {0x12, 0, 0, 0, 36, 0});  // So the reset has arrived.
+  SendReset(*hasty, answered);
+  EXPECT_FALSE(answered);
   hasty.reset();
   cluster_.Thaw("a");
   ASSERT_TRUE(cluster_.AwaitProtection());

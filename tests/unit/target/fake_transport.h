@@ -1,6 +1,7 @@
 #pragma once
 
 #include <map>
+#include <set>
 
 #include "target/scsi/transport.h"
 
@@ -14,6 +15,7 @@ class FakeTransport final : public Transport {
     const auto found = tags.find(tag);
     return found == tags.end() ? Sender{.initiator = "iqn.stranger"} : found->second;
   }
+  [[nodiscard]] bool IsAbandoned(void* tag) const override { return abandoned.contains(tag); }
   [[nodiscard]] std::vector<Sender> Senders() const override { return logged_in; }
   [[nodiscard]] bool HearsOtherHead() const override { return hears_other_head; }
 
@@ -22,6 +24,7 @@ class FakeTransport final : public Transport {
   void TendSoon() override { wants_tending = true; }
 
   std::map<void*, Sender> tags;
+  std::set<void*> abandoned;
   std::vector<Sender> logged_in;
   bool hears_other_head = true;
 

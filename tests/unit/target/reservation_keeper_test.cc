@@ -18,6 +18,8 @@ constexpr uint32_t kNoReply = 1;
 constexpr uint32_t kUnavailable = 0x02040c;
 constexpr uint32_t kReset = 0x062903;
 constexpr uint32_t kPreempted = 0x062a05;
+constexpr uint32_t kCleared = 0x062f00;
+constexpr uint32_t kUnknown = 0x0b0800;
 
 Ask Write(char byte = 'w') { return {{0x2a, 0, 0, 0, 0, 0, 0, 0, 1}, std::string(512, byte)}; }
 Ask Read() { return {.cdb = {0x28, 0, 0, 0, 0, 0, 0, 0, 1}, .in = std::string(512, '\0')}; }
@@ -137,7 +139,7 @@ TEST_F(ReservationKeeperTest, PreemptAndAbortEndsTheVictimsWritesAndNoOthers) {
   ASSERT_EQ(Send(kA, Out(kAbort, 1, 3)), kGood);
   peer_.volume->Resume();
   EXPECT_EQ(first.code, kPreempted);
-  EXPECT_EQ(second.code, 0x062f00);
+  EXPECT_EQ(second.code, kCleared);
   EXPECT_TRUE(pool_->sectors.empty());
 
   const Sent& later = Start(kC, Write());
@@ -147,6 +149,37 @@ TEST_F(ReservationKeeperTest, PreemptAndAbortEndsTheVictimsWritesAndNoOthers) {
   peer_.volume->Resume();
   EXPECT_EQ(later.code, kGood);
   EXPECT_EQ(bystander.code, kGood);
+}
+
+TEST_F(ReservationKeeperTest, PreemptAndAbortEndsARegisterThatWaitedBehindIt) {
+  RegisterBoth();
+  peer_.volume->stalled = true;
+  ASSERT_EQ(Start(kOtherA, Out(kRegister, 0, 1)).code, kNoReply);
+  const Sent& fence = Start(kOtherA, Out(kAbort, 1, 3));
+  const Sent& victim = Start(kC, Out(kIgnore, 0, 3));
+  peer_.volume->Resume();
+  EXPECT_EQ(fence.code, kGood);
+  EXPECT_EQ(victim.code, kPreempted);
+  EXPECT_EQ(Stored().Find(kC)->key, 0);
+}
+
+TEST_F(ReservationKeeperTest, FenceStopsACommandBetweenItsSteps) {
+  RegisterBoth();
+  Ask unmap{{0x42, 0, 0, 0, 0, 0, 0, 0, 40}};
+  AppendField(unmap.out, 8, 0x0026'0020'0000'0000);
+  for (const uint64_t block : {0U, 8U}) {
+    pool_->sectors[block * 512] = {};
+    AppendField(unmap.out, 8, block);
+    AppendField(unmap.out, 8, uint64_t{1} << 32U);
+  }
+  peer_.volume->stalled = true;
+  const Sent& victim = Start(kC, unmap);
+  peer_.volume->Step();
+  ASSERT_EQ(pool_->sectors.size(), 1);
+  ASSERT_EQ(Send(kA, Out(kTake, 1, 0, 1)), kGood);
+  peer_.volume->Resume();
+  EXPECT_EQ(victim.code, kConflicts);
+  EXPECT_EQ(pool_->sectors.size(), 1);
 }
 
 TEST_F(ReservationKeeperTest, WritesInFlightMeetTheNewHolder) {
@@ -160,6 +193,27 @@ TEST_F(ReservationKeeperTest, WritesInFlightMeetTheNewHolder) {
   EXPECT_EQ(first.code, kPreempted);
   EXPECT_EQ(second.code, kConflicts);
   EXPECT_TRUE(pool_->sectors.empty());
+}
+
+TEST_F(ReservationKeeperTest, CommandThatWasGivenUpGetsNoNewPlaceInTheOrder) {
+  RegisterBoth();
+  const auto expect_dropped = [&](const Ask& ask) {
+    peer_.volume->stalled = true;
+    Sent& sent = Start(kC, ask);
+    peer_.transport.abandoned = {static_cast<Ask*>(&sent)};
+    peer_.volume->stalled = false;
+    const SharedState before = pool_->state;
+    peer_.volume->Resume();
+    EXPECT_EQ(sent.code, kUnknown);
+    EXPECT_EQ(pool_->state, before);
+    EXPECT_TRUE(pool_->sectors.empty());
+  };
+  ASSERT_EQ(Send(kB, Out(kRegister, 0, 2)), kGood);
+  expect_dropped(Write());  // Its guard is stale.
+  ASSERT_EQ(Send(kA, Out(kTake, 1, 0, 1)), kGood);
+  expect_dropped(Out(kClear, 3));
+  ASSERT_EQ(Send(kA, Out(kGiveUp, 1, 0, 1)), kGood);
+  expect_dropped(Write());  // It waits for its refusal to be confirmed.
 }
 
 TEST_F(ReservationKeeperTest, EachAttentionIsReportedOnceAndOnlyToItsNexus) {
@@ -206,13 +260,16 @@ TEST_F(ReservationKeeperTest, ReserveEndsWithItsSession) {
 
 TEST_F(ReservationKeeperTest, ReserveEndsWithItsHeadAndItsSessionIsTold) {
   ASSERT_EQ(Send(kC, Reserve6()), kGood);
+  ASSERT_EQ(Send(kA, Read()), kConflicts);
   peer_.volume->stalled = true;
   const Sent& cut_off = Start(kC, Write('c'));
+  const Sent& behind_it = Start(kC, Write('d'));
   master_.transport.hears_other_head = false;
   EXPECT_EQ(Send(kA, Read()), kGood);
   EXPECT_EQ(Send(kA, Write('a')), kGood);
   peer_.volume->Resume();
   EXPECT_EQ(cut_off.code, 0x062907);
+  EXPECT_EQ(behind_it.code, kCleared);
   EXPECT_EQ(Start(kA, Read()).in, Write('a').out);
 }
 
@@ -267,6 +324,15 @@ TEST_F(ReservationKeeperTest, RefusalThatCannotBeConfirmedIsARetry) {
   peer_.volume->outcome = Outcome::kRetry;
   for (const Ask& ask : {Write(), ModeSense(), In(kKeys)}) EXPECT_EQ(Send(kC, ask), kBusy);
   EXPECT_EQ(Send(kC, Ready()), kGood);
+}
+
+TEST_F(ReservationKeeperTest, ChangeThatMayHaveHappenedIsNotCalledBusy) {
+  peer_.volume->stalled = true;
+  const Sent& submitted = Start(kC, Out(kRegister, 0, 3));
+  const Sent& waiting = Start(kOtherA, Out(kRegister, 0, 1));
+  peer_.volume->CancelAll();
+  EXPECT_EQ(submitted.code, kUnknown);
+  EXPECT_EQ(waiting.code, kBusy);
 }
 
 TEST_F(ReservationKeeperTest, QueueIsBoundedAndEmptiedWhenTheUnitGoes) {
