@@ -8,7 +8,7 @@ namespace {
 
 constexpr uint64_t kLargestBuffer = kMiB;
 
-// Whether doing it twice differs from doing it once, so that a retry is no answer.
+// Its sender has to know whether it may have been done already.
 bool DependsOnOldData(Command::Kind kind) {
   return kind == Command::Kind::kCompareAndWrite || kind == Command::Kind::kOrWrite;
 }
@@ -141,13 +141,23 @@ void BlockIo::TakeSteps() {
       task.buffer = buffers_.back();
       buffers_.pop_back();
     }
-    if (task.job.steps->Next(task, task.buffer, task.job.reply)) {
-      Submit(task);
-    } else {
-      Finish(task, Outcome::kDone, task.job.reply);
-    }
+    TakeStep(task);
   }
   taking_steps_ = false;
+}
+
+// The permit is renewed between steps. An initiator that has given the command up goes on writing,
+// and the remaining steps would land on top.
+void BlockIo::TakeStep(Task& task) {
+  Job& job = task.job;
+  const bool first = task.kind == Command::Kind::kCheck;
+  if (!job.steps->Next(task, task.buffer, job.reply)) {
+    return Finish(task, Outcome::kDone, job.reply);
+  }
+  if (const std::optional<Reply> denial = first ? std::nullopt : renew_(job.permit)) {
+    return Fail(task, Outcome::kStale, *denial);
+  }
+  Submit(task);
 }
 
 }  // namespace brmr::scsi

@@ -54,6 +54,7 @@ class BlockIo : Pinned {
   void Fail(Task& task, Outcome outcome, Reply reply);
   void Finish(Task& task, Outcome outcome, const Reply& reply);
   void TakeSteps();
+  void TakeStep(Task& task);
 
   Volume& volume_;
   Traffic& traffic_;

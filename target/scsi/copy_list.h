@@ -26,7 +26,7 @@ struct CopyList {
   static constexpr uint8_t kSegmentType = 0x02;
   static constexpr size_t kSegmentLength = 28;
 
-  // A copy cannot be aborted, so these keep it well inside an initiator's patience.
+  // These keep a copy well inside an initiator's patience.
   static constexpr size_t kMaxSegments = 8;
   static constexpr uint64_t kMaxSegmentBytes = 32 * kMiB;
   static constexpr size_t kMaxTargets = 2 * kMaxSegments;

@@ -99,8 +99,9 @@ class CopyManager::Copy final : public Steps {
   bool has_written_ = false;
 };
 
-std::list<CopyManager::Progress>::iterator CopyManager::Find(uint8_t id) {
-  return std::ranges::find_if(results_, [&](const Progress& result) { return result.id == id; });
+std::list<CopyManager::Progress>::iterator CopyManager::Find(uint64_t session, uint8_t id) {
+  return std::ranges::find_if(
+      results_, [&](const Progress& one) { return one.session == session && one.id == id; });
 }
 
 Refusal CopyManager::PlanCopy(const Request& request, Job& job) {
@@ -114,13 +115,13 @@ Refusal CopyManager::PlanCopy(const Request& request, Job& job) {
   Progress* result = nullptr;
   if (const std::optional<uint8_t> id = list->id) {
     const auto has_ended = [](const Progress& one) { return one.state != Progress::kRunning; };
-    auto old = Find(*id);
+    auto old = Find(request.session, *id);
     if (old != results_.end() && !has_ended(*old)) return kOperationInProgress;
     if (old == results_.end() && results_.size() >= kMaxResults) {
       old = std::ranges::find_if(results_, has_ended);
     }
     if (old != results_.end()) results_.erase(old);
-    result = &results_.emplace_back(Progress{.id = *id});
+    result = &results_.emplace_back(Progress{.session = request.session, .id = *id});
   }
   for (const CopyList::Segment& segment : list->segments) job.counted_bytes += segment.length;
   job.counted = Job::Counted::kAsWrite;
@@ -134,7 +135,7 @@ Refusal CopyManager::PlanResults(const Request& request, Job& job) {
     job.reply = OperatingParameters(device_.geometry).Send(request, allocation);
     return std::nullopt;
   }
-  const auto result = Find(request.cdb[2]);
+  const auto result = Find(request.session, request.cdb[2]);
   if (result == results_.end()) return kInvalidFieldInCdb;
   Page page;
   page.AddZeros(4).Add({result->state}).AddNumber(2, result->segments);

@@ -10,8 +10,8 @@ namespace brmr::scsi {
 
 inline constexpr Sense kOperationInProgress{0x5, 0x0016};
 
-// EXTENDED COPY and RECEIVE COPY RESULTS. A result belongs to the nexus that sent its copy, so it
-// is kept on this head only. The manager outlives the jobs that it plans.
+// EXTENDED COPY and RECEIVE COPY RESULTS. A list's id and its result belong to the session that
+// sent it, so they are kept on this head only. The manager outlives the jobs that it plans.
 class CopyManager : Pinned {
  public:
   // Past this many results, the oldest of a copy that has ended is forgotten.
@@ -29,13 +29,14 @@ class CopyManager : Pinned {
   struct Progress {
     enum State : uint8_t { kRunning, kDone, kFailed };  // As the reply numbers them.
 
+    uint64_t session = 0;
     uint8_t id = 0;
     State state = kRunning;
     uint16_t segments = 0;  // That were begun.
     uint64_t bytes = 0;     // That were written.
   };
 
-  [[nodiscard]] std::list<Progress>::iterator Find(uint8_t id);
+  [[nodiscard]] std::list<Progress>::iterator Find(uint64_t session, uint8_t id);
 
   const PoolDevice& device_;
   std::list<Progress> results_;  // Oldest first.

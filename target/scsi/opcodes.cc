@@ -167,7 +167,8 @@ Reply ReportOpcodes(const Request& request) {
   const bool has_actions = verb == kUnknownAction;
   if (option > kByEither || (option == kByCode && has_actions) ||
       (option == kByAction && !has_actions && verb != kUnknown)) {
-    return Refuse(kInvalidFieldInCdb);
+    // Without the pointer, it would read as if this service action were unknown.
+    return {.status = Status::kCheckCondition, .sense = kInvalidFieldInCdb, .bad_cdb_byte = 2};
   }
   return DescribeOne(Find(cdb[3], Field(cdb, 4, 2)), timeouts).Send(request, allocation);
 }

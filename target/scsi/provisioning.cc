@@ -119,7 +119,9 @@ Refusal PlanWriteSame(const Geometry& geometry, const Request& request, Job& job
   job.reply.out_length = (cdb[1] & kNoData) != 0 ? 0 : geometry.block_size;
   if (request.data_out.size() != job.reply.out_length) return kInvalidFieldInCdb;
 
-  const Bytes block = IsZeros(request.data_out) ? Bytes() : request.data_out;
+  // With the UNMAP bit, the Linux target, tgt and libiscsi's suite all disregard the block.
+  const bool frees = (cdb[1] & kUnmap) != 0 || IsZeros(request.data_out);
+  const Bytes block = frees ? Bytes() : request.data_out;
   job.counted = Job::Counted::kAsWrite;
   job.counted_bytes = range.count * block.size();
   job.steps = std::make_unique<Fills>(std::vector{range}, geometry.block_size, block);

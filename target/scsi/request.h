@@ -28,6 +28,7 @@ struct Request {
   bool offline = false;           // The operator has switched the LUN off.
   void* tag = nullptr;            // Names the command in a reply that comes late.
   uint8_t physical_exponent = 0;  // The operator states 2 to this power blocks per physical block.
+  uint64_t session = 0;           // Tells apart those that are logged in to this head.
 };
 
 enum class Status : uint8_t {
@@ -73,6 +74,7 @@ struct Reply {
   Status status = Status::kGood;
   Sense sense;
   std::optional<uint32_t> information;
+  std::optional<uint8_t> bad_cdb_byte;  // For the sense data's field pointer.
   // What the command itself would move. The difference from a buffer's size is the residual.
   uint32_t in_length = 0;
   uint32_t out_length = 0;

@@ -88,6 +88,21 @@ TEST_F(BlockChangesTest, StalePermitIsRenewedOrEndsTheCommandWithNothingChanged)
   EXPECT_EQ(device_.traffic->writes.errors, 0);
 }
 
+TEST_F(BlockChangesTest, CommandThatWasGivenUpTakesNoFurtherStep) {
+  const List copy = CopyOf({{0, 8, 1}});
+  volume_->stalled = true;
+  for (const auto& [cdb, data] :
+       {std::pair(Unmap(40), UnmapList({{1, 1}, {8, 1}})), {ExtendedCopy(copy.size()), copy}}) {
+    Write(8, Pattern(512));
+    denial_.reset();
+    ASSERT_FALSE(Start(cdb, data));
+    denial_ = Refuse(kOutcomeUnknown);
+    volume_->Resume();
+    EXPECT_EQ(late_.back().sense, kOutcomeUnknown) << +cdb[0];
+    EXPECT_TRUE(volume_->pool->sectors.contains(8 * 512UL)) << +cdb[0];
+  }
+}
+
 TEST_F(BlockChangesTest, CommandThatMovesNoBlockStillHasItsPermitConfirmed) {
   denial_ = Reply{.status = Status::kReservationConflict};
   for (const Sixteen& cdb : {Blocks(0x35, 0, 0), Blocks(0x34, 0, 8), Blocks(0x90, 0, 0),

@@ -43,7 +43,8 @@ class BlocksFixture : public testing::Test {
     const Request request{.cdb = cdb,
                           .data_in = std::as_writable_bytes(std::span(in_)),
                           .data_out = data_out,
-                          .write_protected = write_protected_};
+                          .write_protected = write_protected_,
+                          .session = session_};
     return blocks_->Execute(VerbOf(cdb), request, {.version = volume_->state().version});
   }
 
@@ -105,6 +106,7 @@ class BlocksFixture : public testing::Test {
   std::vector<Reply> late_;
   std::optional<Reply> denial_;
   bool write_protected_ = false;
+  uint64_t session_ = 1;
   std::optional<BlockCommands> blocks_;
 };
 

@@ -125,6 +125,17 @@ TEST_F(CopyTest, StatusFollowsACopyAndIsGivenOnceAfterItsEnd) {
   EXPECT_THAT(StatusOf(7), ElementsAre(2, 1, 0));
 }
 
+TEST_F(CopyTest, EachSessionHasItsOwnListIds) {
+  Begin(CopyOf({{0, 100, 2}}, 7));
+  session_ = 2;
+  EXPECT_EQ(Run(CopyStatus(7), {}, 12), kInvalidFieldInCdb);
+  Begin(CopyOf({{0, 200, 3}}, 7));
+  volume_->Resume();
+  EXPECT_THAT(StatusOf(7), ElementsAre(1, 1, 1536));
+  session_ = 1;
+  EXPECT_THAT(StatusOf(7), ElementsAre(1, 1, 1024));
+}
+
 TEST_F(CopyTest, InterruptedCopyAsksForARetryOnlyIfThatIsSafe) {
   const auto reply_after = [&](size_t steps, const std::vector<Segment>& segments) {
     Begin(CopyOf(segments));

@@ -127,6 +127,7 @@ TEST_F(DescribeTest, AdvertisesExactlyTheCommandsThatItTakes) {
     EXPECT_EQ(Ask({0xa3, 0x0c, 1, lacking, 0, 0, 0, 0, 4, 0})[1], 1);
   }
   EXPECT_EQ(Run({0x9e, 0x13}).sense, kInvalidFieldInCdb);
+  EXPECT_EQ(Run({0xa3, 0x0c, 1, 0x9e, 0, 0, 0, 0, 4, 0}).bad_cdb_byte, 2) << "it needs an action";
   EXPECT_THAT(Ask({0xa3, 0x0c, 1, 0x2a, 0, 0, 0, 0, 4, 0}),
               ElementsAre(0, 3, 0, 10, 0x2a, 0xf8, 0xff, 0xff, 0xff, 0xff, 0, 0xff, 0xff, 0));
 }

@@ -89,6 +89,12 @@ TEST_F(ProvisioningTest, PatternIsWrittenToEachBlock) {
   EXPECT_EQ(Read(4, 1), block);
 }
 
+TEST_F(ProvisioningTest, UnmapBitFreesWhateverTheBlock) {
+  Write(0, Pattern(2048));
+  EXPECT_EQ(Run(Blocks(kWriteSame10, 1, 2, kUnmapBit), Pattern(512)), kGood);
+  EXPECT_THAT(BlocksInUse(), ElementsAre(0, 3));
+}
+
 TEST_F(ProvisioningTest, LongPatternGoesInPiecesThatEachNeedThePermit) {
   Make(16 * kGiB, 4096);
   volume_->stalled = true;
