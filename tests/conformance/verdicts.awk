@@ -21,6 +21,9 @@ NR == FNR {
   sub(/^[^.]*\.\.\./, "")
 }
 
+# The one skip that is logged without the word.
+/^ +SWP is not changeable/ { $0 = "[SKIPPED] SWP is not changeable" }
+
 test != "" && match($0, /\[SKIPP(ED|ING)\] /) {
   why = substr($0, RSTART + RLENGTH)
   sub(/\.? *(Skipping test)?\.? *$/, "", why)
