@@ -33,7 +33,7 @@ PoolPort::PoolPort(Clock& clock, const PoolDevice& device, std::function<bool()>
       self_(device.self),
       hears_other_head_(std::move(hears_other_head)),
       answer_timer_(clock, [this] { AnswerResets(); }),
-      tend_timer_(clock, [this] { keeper_.Tend(); }),
+      tend_timer_(clock, [this] { Tend(); }),
       keeper_(device, *this) {}
 
 bool PoolPort::InUse() const {
@@ -77,6 +77,12 @@ void PoolPort::OnResetShared() {
 void PoolPort::AnswerResets() {
   if (sharing_reset_) return;
   for (const std::function<void()>& done : std::exchange(after_reset_, {})) done();
+}
+
+// A host that has lost power leaves its connection open, and with it its RESERVE.
+void PoolPort::Tend() {
+  for (const scsi_lu* lun : luns_) CloseReplacedSessions(*lun->tgt);
+  keeper_.Tend();
 }
 
 scsi::Sender PoolPort::SenderOf(void* tag) const {

@@ -44,6 +44,7 @@ class PoolPort final : public scsi::Transport {
   void TendSoon() override;
 
   void AnswerResets();
+  void Tend();
 
   std::shared_ptr<Volume> volume_;
   NodeId self_;

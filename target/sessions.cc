@@ -35,6 +35,21 @@ const iscsi_session& SessionOf(const scsi_cmd& command) {
   return *session_lookup_by_tsih(static_cast<uint16_t>(command.cmd_itn_id));
 }
 
+// tgtadm's way only marks a connection, and waits for its socket to be writable, which that of a
+// dead initiator may never be.
+void Close(const target& owner, const std::vector<iscsi_connection*>& connections) {
+  if (IsIser(owner)) {
+    for (iscsi_connection* connection : connections) CloseIserConnection(*connection);
+    return;
+  }
+  for (iscsi_connection* connection : connections) conn_get(connection);
+  for (iscsi_connection* connection : connections) {
+    connection->state = STATE_CLOSE;  // So that tgt frees a reply that comes later.
+    if (connection->closed == 0) conn_close(connection);
+  }
+  for (iscsi_connection* connection : connections) conn_put(connection);
+}
+
 // The addresses of the task management requests that some command will yet complete.
 std::set<uint64_t> AwaitedRequests(const target& owner) {
   std::set<uint64_t> awaited;
@@ -79,20 +94,17 @@ std::vector<std::string> InitiatorsOf(const target& owner) {
   return names;
 }
 
-// tgtadm's way only marks a connection, and waits for its socket to be writable, which that of a
-// dead initiator may never be.
-void CloseConnections(const target& owner) {
-  const std::vector<iscsi_connection*> connections = ConnectionsOf(owner);
-  if (IsIser(owner)) {
-    for (iscsi_connection* connection : connections) CloseIserConnection(*connection);
-    return;
-  }
-  for (iscsi_connection* connection : connections) conn_get(connection);
-  for (iscsi_connection* connection : connections) {
-    connection->state = STATE_CLOSE;  // So that tgt frees a reply that comes later.
-    if (connection->closed == 0) conn_close(connection);
-  }
-  for (iscsi_connection* connection : connections) conn_put(connection);
+void CloseConnections(const target& owner) { Close(owner, ConnectionsOf(owner)); }
+
+void CloseReplacedSessions(const target& owner) {
+  std::vector<iscsi_connection*> replaced = ConnectionsOf(owner);
+  std::erase_if(replaced, [&](const iscsi_connection* connection) {
+    iscsi_session* session = connection->session;
+    // tgt finds the port's newest session.
+    return !IsOpen(connection) ||
+           session_find_name(owner.tid, session->initiator, session->isid) == session;
+  });
+  Close(owner, replaced);
 }
 
 void FreeForgottenRequests(const target& owner) {

@@ -25,6 +25,10 @@ namespace brmr::tgt {
 // A session ends once its connections are closed and its last command has its reply.
 void CloseConnections(const target& owner);
 
+// Closes those of each session whose port has logged in again. iSCSI has the login do that, but
+// tgt does so only for a login that has a security stage.
+void CloseReplacedSessions(const target& owner);
+
 // When an initiator aborts a command that is stuck and then resets the LUN, tgt forgets the first
 // request, whose session then never ends, so that the target cannot be deleted. This frees such
 // requests of closed connections.

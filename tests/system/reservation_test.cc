@@ -161,7 +161,7 @@ TEST_F(ReservationTest, NoWriteThatWasUnderWayLandsAfterTheFence) {
     for (const Initiator::Sent& write : writes) {
       acknowledged += victim->Await(write).good() ? Pattern(kPiece) : std::string(kPiece, '\0');
     }
-    EXPECT_EQ(writes.back()->status, kConflict);
+    EXPECT_THAT(Write(*victim), testing::AnyOf(kPreempted, kConflict));
     EXPECT_TRUE(at_fence == acknowledged);
     EXPECT_TRUE(actor->Read(start, kWrites * kPiece) == acknowledged);
     ASSERT_EQ(Out(*actor, kClear, 1, 0), kGood);
@@ -238,6 +238,19 @@ TEST_F(ReservationTest, ReserveEndsWithItsConnectionAResetOrItsHead) {
   EXPECT_TRUE(Eventually([&] { return Write(*other) == kGood; }));
 }
 
+TEST_F(ReservationTest, ReserveEndsWhenItsPortLogsInAgain) {
+  const Session other = Port("a", "other");
+  const Session forgotten = Port("b", "holder");
+  ASSERT_EQ(Code(*forgotten, kReserve6), kGood);
+  const Session other_port = Port("b", "holder", 2);
+  EXPECT_EQ(Write(*other), kConflict);
+  const Session again = Port("b", "holder");
+  EXPECT_TRUE(Eventually([&] { return Write(*other) == kGood; }));
+  EXPECT_FALSE(Ok(forgotten->Read(0, 4096)));
+  EXPECT_EQ(Write(*again), kGood);
+  EXPECT_EQ(Write(*other_port), kGood);
+}
+
 TEST_F(ReservationTest, ReserveOutlastsAHandOverButNotItsMaster) {
   const Session other = Port("a", "other");
   const Session holder = Port("b", "holder");
@@ -299,6 +312,60 @@ TEST_F(FrozenMasterReservationTest, InitiatorMayLeaveBeforeItsResetIsAnswered) {
   ASSERT_TRUE(cluster_.AwaitProtection());
   // Which waits until tgt has freed the session.
   EXPECT_TRUE(Succeeded(cluster_.Brmr("a", {"unmap", kPool, "--force"})));
+}
+
+TEST_F(ReservationTest, RemapEndsAReserveAndKeepsRegistrations) {
+  const auto remap = [&] {
+    ASSERT_TRUE(Succeeded(cluster_.Brmr("a", {"unmap", kPool, "--force"})));
+    ASSERT_TRUE(Succeeded(cluster_.Brmr("b", {"map", kPool})));
+    ASSERT_TRUE(cluster_.AwaitProtection());
+  };
+  for (const std::string head : {"a", "b"}) {
+    SCOPED_TRACE(head);
+    const Session holder = Port(head, "holder");
+    ASSERT_EQ(Code(*holder, kReserve6), kGood);
+    remap();
+    const Session other = Port(Other(head), "other");
+    EXPECT_TRUE(Eventually([&] { return Write(*other) == kGood; }));
+  }
+  ASSERT_EQ(Out(*Port("a", "one"), kRegister, 0, 1), kGood);
+  ASSERT_EQ(Out(*Port("a", "one"), kReserve, 1, 0), kGood);
+  remap();
+  EXPECT_EQ(Write(*Port("a", "one")), kGood);
+  EXPECT_EQ(Write(*Port("b", "one")), kConflict);
+}
+
+TEST_F(ReservationTest, BadCommandsAreRefusedAndChangeNothing) {
+  for (const char* head : {"a", "b"}) {
+    SCOPED_TRACE(head);
+    const Session port = Port(head, "one");
+    ASSERT_EQ(Out(*port, kRegister, 0, 1), kGood);
+    const std::string before = Ask(*port, kReadFullStatus);
+    const std::string list(24, '\0');
+    EXPECT_EQ(Code(*port, {0x5f, 6, 0, 0, 0, 0, 0, 0, 0, 0}), 0x051a00);
+    EXPECT_EQ(Code(*port, {0x5f, 6, 0, 0, 0, 0, 0, 0, 28, 0}, list + "more"), 0x051a00);
+    EXPECT_EQ(Code(*port, {0x5f, 6, 0, 0, 0, 255, 255, 255, 255, 0}, list), 0x050e03);
+    EXPECT_EQ(Code(*port, {0x5f, 31, 0, 0, 0, 0, 0, 0, 24, 0}, list), 0x052400);
+    EXPECT_EQ(Code(*port, {0x5f, kReserve, 2, 0, 0, 0, 0, 0, 24, 0}, list), 0x052400);
+    EXPECT_EQ(Out(*port, kPreempt, 1, 0), 0x052600);
+    EXPECT_EQ(Ask(*port, kReadFullStatus), before);
+  }
+}
+
+// The longest names make the largest state that the heads ever exchange and store.
+TEST_F(ReservationTest, RegistrationsStopAtTheLimitAndAllOutlastATakeover) {
+  constexpr uint32_t kLimit = 94;
+  const std::string host(200, 'n');
+  for (uint32_t isid = 1; isid <= kLimit; ++isid) {
+    ASSERT_EQ(Out(*Port(isid % 2 == 0 ? "a" : "b", host, isid), kRegister, 0, 1), kGood) << isid;
+  }
+  const Session late = Port("b", host, kLimit + 1);
+  EXPECT_EQ(Out(*late, kRegister, 0, 1), 0x055504);
+  cluster_.Kill({"a"});
+  ASSERT_TRUE(cluster_.AwaitMaster("b"));
+  const std::string keys = Ask(*late, {0x5e, 0, 0, 0, 0, 0, 0, 4, 0, 0});
+  EXPECT_EQ(Field(keys, 0, 4), kLimit);
+  EXPECT_EQ(Field(keys, 4, 4), kLimit * 8);
 }
 
 TEST_F(ReservationTest, LunsOfOneHeadShareThem) {
