@@ -180,6 +180,30 @@ TEST(ScsiTest, OffloadsThroughOneHeadAreSeenThroughTheOtherAndOutliveTheMaster) 
   EXPECT_EQ(luns[1]->Read((kFar - 1) * 512, 1024).value(), zeros + block);
 }
 
+TEST(ScsiTest, UnmapGoesNoFurtherOnceItsConnectionIsClosed) {
+  Cluster cluster;
+  ASSERT_TRUE(cluster.Up({"--block-size", "512", "--set", "takeover_timeout=30s"}));
+  const std::string block = Pattern(512);
+  Session lun = LogIn(cluster.Url("b"));
+  ASSERT_TRUE(Ok(lun->Write(0, block + block)));
+
+  cluster.Freeze("a");
+  const cdbs::List list = cdbs::UnmapList({{0, 1}, {1, 1}});
+  Cdb cdb = Trimmed(cdbs::Unmap(list.size()));
+  lun->Send(scsi_create_task(10, cdb.data(), SCSI_XFER_WRITE, static_cast<int>(list.size())),
+            {list.begin(), list.end()});
+  WwidOf(*lun);  // Its answer shows that the peer has the command before it.
+  lun.reset();
+  // tgt keeps the session until the command has ended.
+  const auto has_ended = [&] {
+    return Targets(cluster, "b").find("Initiator:") == std::string::npos;
+  };
+  EXPECT_FALSE(has_ended());
+  cluster.Thaw("a");
+  ASSERT_TRUE(Eventually(has_ended));
+  EXPECT_EQ(LogIn(cluster.Url("b"))->Read(0, 1024).value(), std::string(512, '\0') + block);
+}
+
 TEST(ScsiTest, RefusesWhatItLacksAndWritesWhileReadOnly) {
   Cluster cluster;
   ASSERT_TRUE(cluster.Up());
