@@ -56,14 +56,25 @@ Bytes BytesOf(const scsi_data_buffer& buffer) {
   return {reinterpret_cast<std::byte*>(buffer.buffer), buffer.length};
 }
 
+// tgt sets only some bytes of the sense data, and over iSER it uses a buffer again.
+void SetSense(scsi_cmd& command, const scsi::Reply& reply) {
+  constexpr uint8_t kPointsIntoCdb = 0xc0;
+  std::ranges::fill(command.sense_buffer, 0);
+  if (reply.information) {
+    sense_data_build_with_info(&command, reply.sense.key, reply.sense.code, *reply.information);
+  } else {
+    sense_data_build(&command, reply.sense.key, reply.sense.code);
+  }
+  if (reply.bad_cdb_byte) {  // Past the end of sense data in the descriptor format.
+    command.sense_buffer[15] = kPointsIntoCdb;
+    command.sense_buffer[17] = *reply.bad_cdb_byte;
+  }
+}
+
 int Record(scsi_cmd& command, const scsi::Reply& reply) {
   scsi_set_in_resid_by_actual(&command, reply.in_length);
   scsi_set_out_resid_by_actual(&command, reply.out_length);
-  if (reply.information) {
-    sense_data_build_with_info(&command, reply.sense.key, reply.sense.code, *reply.information);
-  } else if (reply.status == scsi::Status::kCheckCondition) {
-    sense_data_build(&command, reply.sense.key, reply.sense.code);
-  }
+  if (reply.status == scsi::Status::kCheckCondition) SetSense(command, reply);
   if (reply.sense == scsi::kResetOccurred) ua_sense_clear(command.itn_lu_info, reply.sense.code);
   return static_cast<int>(reply.status);
 }
@@ -98,7 +109,8 @@ int Perform(int /*host*/, scsi_cmd* command) noexcept {
                                .write_protected = lun.attrs.readonly != 0,
                                .offline = lun.attrs.online == 0,
                                .tag = command,
-                               .physical_exponent = lun.attrs.lbppbe});
+                               .physical_exponent = lun.attrs.lbppbe,
+                               .session = command->cmd_itn_id});
   }
   // tgt walks its queue of ordered commands in a way that a reply from inside would upset.
   if (reply && cmd_queued(command) == 0) return Record(*command, *reply);
