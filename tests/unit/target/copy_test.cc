@@ -101,8 +101,9 @@ TEST_F(CopyTest, StatedLimitsAreExact) {
     List list = CopyOf({{0, 1, 1}});
     const List target(&list[16], &list[48]);
     const uint64_t targets = Field(limits, 8, 2) + extra;
-    for (size_t i = 1; i < targets; ++i)
+    for (size_t i = 1; i < targets; ++i) {
       list.insert(list.begin() + 16, target.begin(), target.end());
+    }
     SetField(list, 2, 2, 32 * targets);
     EXPECT_EQ(Copy(list), past({0x5, 0x2606}));
   }
