@@ -1,7 +1,7 @@
 add_library(
   brmr_rdma STATIC
-  admission.cc basic_link.cc cipher.cc framed_socket.cc handshake.cc listener.cc probe.cc roster.cc
-  secure_channel.cc socket.cc ticket.cc transport.cc version.cc
+  admission.cc basic_link.cc cipher.cc express_channel.cc framed_socket.cc handshake.cc listener.cc
+  mailbox.cc probe.cc roster.cc secure_channel.cc socket.cc ticket.cc transport.cc version.cc
   shm/gate.cc shm/link.cc shm/region.cc
   tcp/link.cc tcp/region.cc
   verbs/completions.cc verbs/connection_manager.cc verbs/link.cc verbs/pinned_memory.cc verbs/ports.cc

@@ -55,25 +55,29 @@ Result<> LegHead::Start(const HeadResources& resources) {
   if (!disk) return Fail(disk);
   disk_ = std::move(*disk);
   arbiter_ = MakeArbiter(parts_.loop, *disk_, options);
+  express_ = {resources.mailbox.get(), parts_.self.name, options.other_node};
 
-  HeadParts head_parts{
-      .clock = parts_.loop,
-      .disk = arbiter_->disk(),
-      .arbiter = *arbiter_,
-      .arbiter_kind = resources.arbiter,
-      .ring = {resources.ring.bytes(), resources.ring.id()},
-      .region = *resources.region,
-      .connect = [this, other = options.other_node,
-                  topic = HeadTopic(pool.uuid)] { return parts_.transport.Connect(other, topic); },
-      .random = RandomNumber,
-      .on_change =
-          [this] {
-            lun_.NotePaths();
-            lun_.NoteSize(head_->Status().superblock.geometry.size);
-            Export();
-            on_change_();
-          },
-      .on_absence = [this] { lun_.DropSessions(); }};
+  HeadParts head_parts{.clock = parts_.loop,
+                       .disk = arbiter_->disk(),
+                       .arbiter = *arbiter_,
+                       .arbiter_kind = resources.arbiter,
+                       .ring = {resources.ring.bytes(), resources.ring.id()},
+                       .region = *resources.region,
+                       .connect =
+                           [this, topic = HeadTopic(pool.uuid)] {
+                             return rdma::Express(parts_.loop,
+                                                  parts_.transport.Connect(express_.other, topic),
+                                                  express_);
+                           },
+                       .random = RandomNumber,
+                       .on_change =
+                           [this] {
+                             lun_.NotePaths();
+                             lun_.NoteSize(head_->Status().superblock.geometry.size);
+                             Export();
+                             on_change_();
+                           },
+                       .on_absence = [this] { lun_.DropSessions(); }};
   head_ = Head::Start(std::move(head_parts), *record_.superblock, *self,
                       {config.takeover_timeout, config.disk_timeout});
   discards_ = {.supported = resources.takes_discards,
@@ -150,7 +154,8 @@ void LegHead::Unmap(Done done) {
 }
 
 void LegHead::Accept(std::unique_ptr<rdma::Channel> channel) {
-  if (head_ && head_->Status().role != Role::kStopped) head_->Accept(std::move(channel));
+  if (!head_ || head_->Status().role == Role::kStopped) return;
+  head_->Accept(rdma::Express(parts_.loop, std::move(channel), express_));
 }
 
 void LegHead::Export() {

@@ -12,6 +12,7 @@
 #include "engine/pool/head.h"
 #include "mgmt/leg/leg_lun.h"
 #include "mgmt/node_parts.h"
+#include "rdma/express_channel.h"
 
 namespace brmr {
 
@@ -22,6 +23,7 @@ struct HeadResources {
   std::unique_ptr<rdma::Region> region;
   ArbiterKind arbiter = ArbiterKind::kLock;
   bool takes_discards = false;
+  std::unique_ptr<rdma::MailboxMemory> mailbox;  // Null where it would gain nothing.
 };
 
 // The topic of the channels between the heads of a pool.
@@ -79,6 +81,7 @@ class LegHead : Pinned {
   std::unique_ptr<HostDisk> disk_;
   std::unique_ptr<HostArbiter> arbiter_;
   std::unique_ptr<Head> head_;
+  rdma::ExpressOptions express_;
   DiscardFacts discards_;
   int requests_ = 0;
   Done unmap_done_;

@@ -71,10 +71,15 @@ Result<> LegKeeper::StartHeadOn(StoreFile file, ArbiterKind arbiter) {
   if (!ring) return Fail(ring);
   auto region = parts_.transport.Register({ring->bytes(), ring->path(), RingFile::kHeaderSize});
   if (!region) return Fail(region);
+  Result<std::unique_ptr<rdma::MailboxMemory>> mailbox;
+  if (parts_.config.transport != rdma::TransportKind::kTcp) {
+    mailbox = rdma::MailboxMemory::Register(parts_.transport);
+  }
+  if (!mailbox) return Fail(mailbox);
   const bool takes_discards =
       !file.is_device() || BlockDevice::ByNumber(file.device_number()).TakesDiscards();
   resources_.emplace(HeadResources{std::move(file), std::move(*ring), std::move(*region), arbiter,
-                                   takes_discards});
+                                   takes_discards, std::move(*mailbox)});
 
   Result<> started;
   OnLoop(parts_.loop, [&] {

@@ -1,10 +1,10 @@
 #include <glog/logging.h>
 #include <sys/epoll.h>
 
+#include "rdma/spin_policy.h"
 #include "rdma/verbs/endpoints.h"
 #include "rdma/verbs/pinned_board.h"
 #include "rdma/verbs/send_queue.h"
-#include "rdma/verbs/spin_policy.h"
 
 namespace brmr::rdma {
 namespace {

@@ -3,10 +3,10 @@
 
 #include <algorithm>
 
+#include "rdma/spin_policy.h"
 #include "rdma/verbs/completions.h"
 #include "rdma/verbs/endpoints.h"
 #include "rdma/verbs/pinned_board.h"
-#include "rdma/verbs/spin_policy.h"
 
 namespace brmr::rdma {
 namespace {

@@ -4,8 +4,8 @@
 
 #include "base/thread.h"
 #include "rdma/admission.h"
+#include "rdma/spin_policy.h"
 #include "rdma/tcp/tcp.h"
-#include "rdma/verbs/spin_policy.h"
 #include "tests/unit/rdma/link_fixture.h"
 
 namespace brmr::rdma {

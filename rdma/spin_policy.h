@@ -6,9 +6,9 @@
 
 namespace brmr::rdma {
 
-// Decides when to poll for a confirmation. On an adapter it comes sooner than an interrupt and a
-// turn of the loop would take. Where it does not, polling only steals time, so each miss in a row
-// doubles the number of confirmations that go without.
+// Decides when to poll for an answer. On an adapter it comes sooner than an interrupt and a turn of
+// the loop would take. Where it does not, polling only steals time, so each miss in a row doubles
+// the number of answers that go without.
 class SpinPolicy {
  public:
   static constexpr std::chrono::microseconds kLimit{10};
