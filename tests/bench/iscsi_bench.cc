@@ -1,5 +1,8 @@
 // Times 4 KiB iSCSI commands to several LUNs in turn. docs/performance.md has the method.
 
+#include <sched.h>
+
+#include <optional>
 #include <random>
 
 #include "base/bytes.h"
@@ -27,10 +30,16 @@ struct Figures {
   Samples iops;  // One for each turn.
 };
 
+void MoveTo(size_t core) {
+  cpu_set_t cores{};
+  CPU_SET(core, &cores);
+  if (sched_setaffinity(0, sizeof(cores), &cores) != 0) Abandon(fmt::format("no core {}", core));
+}
+
 class Lun {
  public:
-  Lun(std::string name, const std::string& url)
-      : name_(std::move(name)), initiator_(Must(Initiator::Login(url))) {}
+  Lun(std::string name, const std::string& url, std::optional<size_t> core)
+      : name_(std::move(name)), initiator_(Must(Initiator::Login(url))), core_(core) {}
 
   [[nodiscard]] const std::string& name() const { return name_; }
 
@@ -46,6 +55,7 @@ class Lun {
 
   // Keeps `depth` commands in flight for one turn.
   void Run(Work work, size_t depth, Figures& figures) {
+    if (core_) MoveTo(*core_);
     std::vector<Flight> flights;
     const auto ended = [](const Flight& flight) { return !flight.command->pending(); };
     const Instant start = Now();
@@ -86,6 +96,7 @@ class Lun {
 
   std::string name_;
   std::unique_ptr<Initiator> initiator_;
+  std::optional<size_t> core_;  // That the initiator runs on during this LUN's turns.
   std::mt19937_64 random_;
 };
 
@@ -109,15 +120,24 @@ void Compare(std::vector<Lun>& luns, Work work, size_t depth) {
 }
 
 void Main(int argc, char** argv) {
-  const bool reads = argc > 1 && std::string_view(argv[1]) == "--reads";
-  const int first = reads ? 2 : 1;
+  int first = 1;
+  const auto take = [&](std::string_view flag) {
+    const bool given = first < argc && argv[first] == flag;
+    if (given) ++first;
+    return given;
+  };
+  const bool reads = take("--reads");
+  const bool pin = take("--pin");
   if (argc == first || (argc - first) % 2 != 0) {
     Abandon(
-        "usage: iscsi_bench [--reads] NAME URL [NAME URL]...\n"
-        "It overwrites each LUN's first 256 MiB. With --reads, the LUNs are one pool of 512 MiB");
+        "usage: iscsi_bench [--reads] [--pin] NAME URL [NAME URL]...\n"
+        "It overwrites each LUN's first 256 MiB. With --reads, the LUNs are one pool of 512 MiB.\n"
+        "With --pin, it runs on core 0 for the first LUN, on core 1 for the second, and so on");
   }
   std::vector<Lun> luns;
-  for (int i = first; i < argc; i += 2) luns.emplace_back(argv[i], argv[i + 1]);
+  for (int i = first; i < argc; i += 2) {
+    luns.emplace_back(argv[i], argv[i + 1], pin ? std::optional(luns.size()) : std::nullopt);
+  }
   if (reads) {
     luns.front().WriteSpan();
     for (const Work work : {Work::kRead, Work::kReadHole}) Compare(luns, work, 1);
