@@ -43,6 +43,31 @@ void Forge(RecordHeader header, Position position, Ring home) {
   Put(header, home.At(position, kHeader));
 }
 
+bool SuitsItsKind(const RecordHeader& record, const Geometry& geometry) {
+  if (record.length == 0) {
+    return record.kind == RecordKind::kState
+               ? record.payload_size <= SharedState::kMaxSize
+               : record.kind == RecordKind::kPad && record.payload_size == 0;
+  }
+  return record.kind == RecordKind::kFill
+             ? record.payload_size == 0 || record.payload_size == geometry.block_size
+             : record.kind == RecordKind::kWrite && record.payload_size == record.length;
+}
+
+// Any kind of record, with a range of `length` bytes or with none.
+RecordHeader TakeRecord(Input& input, uint64_t length, const Geometry& geometry) {
+  const bool plain = input.Flag();
+  if (length == 0) {
+    return {.kind = plain ? RecordKind::kPad : RecordKind::kState,
+            .payload_size = plain ? 0U : input.Take<uint16_t>()};
+  }
+  return {.kind = plain ? RecordKind::kWrite : RecordKind::kFill,
+          .offset = ByteOffset(input.Below(256) * geometry.block_size),
+          .length = length,
+          .payload_size =
+              static_cast<uint32_t>(plain ? length : input.Below(2) * geometry.block_size)};
+}
+
 // Whatever the bytes were, what recovery returns is safe to apply.
 void CheckSafe(Ring ring, const Superblock& superblock, Cursor end) {
   const Geometry& geometry = superblock.geometry;
@@ -55,11 +80,10 @@ void CheckSafe(Ring ring, const Superblock& superblock, Cursor end) {
     CHECK(record.next().position <= ring.LapEnd(cursor.position));
     CHECK(record.epoch <= superblock.epoch);
     CHECK(cursor.position < superblock.epoch_start || record.salt == superblock.salt);
-    CHECK_EQ(record.length, record.payload_size);
-    CHECK(record.kind == (record.length == 0 ? RecordKind::kPad : RecordKind::kWrite));
+    CHECK(SuitsItsKind(record, geometry));
     CHECK(__uint128_t{record.offset.value} + record.length <= geometry.size) << "outside the pool";
     CHECK_EQ((record.offset.value | record.length) % geometry.block_size, 0U);
-    CHECK_LE(record.length, geometry.MaxTransfer());
+    CHECK_LE(record.payload_size, geometry.MaxTransfer());
     cursor = record.next();
   }
   CHECK(cursor == end);
@@ -106,16 +130,13 @@ void FuzzForgedRecords(Input& input) {
 
   const bool unreadable = input.Below(16) == 15;
   for (Cursor cursor = superblock.tail; !input.empty();) {
-    const uint64_t length = input.Below(48) * geometry.block_size;
-    RecordHeader header{.kind = length == 0 ? RecordKind::kPad : RecordKind::kWrite,
-                        .salt = superblock.salt,
-                        .epoch = superblock.epoch,
-                        .sequence = cursor.sequence,
-                        .position = cursor.position,
-                        .offset = ByteOffset(input.Below(256) * geometry.block_size),
-                        .length = length,
-                        .size = static_cast<uint32_t>(kHeader + length + input.Below(256) * 64),
-                        .payload_size = static_cast<uint32_t>(length)};
+    RecordHeader header = TakeRecord(input, input.Below(48) * geometry.block_size, geometry);
+    header.salt = superblock.salt;
+    header.epoch = superblock.epoch;
+    header.sequence = cursor.sequence;
+    header.position = cursor.position;
+    header.size =
+        static_cast<uint32_t>(AlignUp(kHeader + header.payload_size, 64) + input.Below(256) * 64);
     auto words = std::bit_cast<std::array<uint64_t, 8>>(header);
     for (uint64_t edits = input.Below(4); edits > 0; --edits) {
       uint64_t& word = words[input.Below(words.size())];
