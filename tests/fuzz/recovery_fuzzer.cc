@@ -61,11 +61,11 @@ RecordHeader TakeRecord(Input& input, uint64_t length, const Geometry& geometry)
     return {.kind = plain ? RecordKind::kPad : RecordKind::kState,
             .payload_size = plain ? 0U : input.Take<uint16_t>()};
   }
-  return {.kind = plain ? RecordKind::kWrite : RecordKind::kFill,
-          .offset = ByteOffset(input.Below(256) * geometry.block_size),
-          .length = length,
-          .payload_size =
-              static_cast<uint32_t>(plain ? length : input.Below(2) * geometry.block_size)};
+  return {
+      .kind = plain ? RecordKind::kWrite : RecordKind::kFill,
+      .offset = ByteOffset(input.Below(256) * geometry.block_size),
+      .length = length,
+      .payload_size = static_cast<uint32_t>(plain ? length : input.Below(2) * geometry.block_size)};
 }
 
 // Whatever the bytes were, what recovery returns is safe to apply.

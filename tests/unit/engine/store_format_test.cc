@@ -80,7 +80,8 @@ TEST_F(SuperblockTest, DamageToAllCopiesIsNamed) {
 
 TEST_F(SuperblockTest, OneCopyOfANewerVersionRefusesTheStore) {
   SetHeaderField(2, 12, kFormatVersion + 1);
-  EXPECT_THAT(Decode().error().message, HasSubstr("format version 2"));
+  EXPECT_THAT(Decode().error().message,
+              HasSubstr(fmt::format("format version {}", kFormatVersion + 1)));
 }
 
 TEST_F(SuperblockTest, OnlyARequiredFeatureThatIsUnknownRefusesTheStore) {
