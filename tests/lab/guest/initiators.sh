@@ -114,6 +114,7 @@ add_front_rdma() {
 
 # The driver's default buffers are larger than a guest's memory.
 start_iser_node() {
+  ulimit -l unlimited # As tgt.service does.
   # shellcheck disable=SC2016 # The inner shell expands these.
   start_node bash -c '"$@" --iser pool_sz_mb=128 & echo $! >/run/tgtd.own-pid
                       wait $!; echo $? >/run/tgtd.status' -

@@ -6,10 +6,10 @@ portals=("${portal[san1]}" "${portal[san2]}")
 
 late_rdma() {
   on san1 start_iser_node
-  on san2 rmmod rdma_ucm
+  on san2 rdma link delete rxe0
   on san2 start_iser_node
   refused 'san2 +its tgtd has no iSER' on san1 brmr pool create db --nodes san1,san2 --protocol iser
-  on san2 modprobe rdma_ucm
+  on san2 add_rdma_device
 }
 
 set_chap() { on san1 eval "brmr pool set db --chap-user db --chap-secret-file - <<<$1"; }
@@ -32,6 +32,7 @@ one_pool() {
   output=$(on client log_in_as two "${portals[0]}" iser) && return 1
   grep 'non-retryable iSCSI login failure' <<<"$output"
   on client log_in_as client "${portals[0]}" iser
+  on san1 eval 'grep Vm /proc/$(</run/tgtd.own-pid)/status'
   page=$("${tcp[@]}" sg_vpd --page=di_lu)
   [[ $page == *0x6* && $page == "$("${iser[@]}" sg_vpd --page=di_lu)" ]]
   "${iser[@]}" sg_vpd --page=bl | grep 'Maximum transfer length: 1024 blocks'
@@ -45,7 +46,7 @@ one_pool() {
 
 has_targets() {
   local names
-  names=$(on san1 tgtadm --mode target --op show | sed -n 's/^Target [0-9]*: //p' | sort | xargs)
+  names=$(on san1 tgtadm --mode target --op show | sed -n 's/^Target [0-9]*: //p' | sort | xargs) || return
   [[ $names == "$*" ]]
 }
 
@@ -68,6 +69,7 @@ attach() {
   refused 'admit this initiator' on client brmr_attach --iser "$iqn:iser" "${portals[@]}"
   on client set_chap db second-secret-2
   on client brmr_attach --iser "$iqn:iser" "${portals[@]}"
+  on client brmr_attach --iser "$iqn:iser" "${portals[@]}" # As after a head was missing.
   [[ $(on client iscsiadm --mode session | grep -c '^iser:') == 2 ]]
   on client fio_blocks --bs=1M --size=8M
   on client start_load --rate_iops=,100
