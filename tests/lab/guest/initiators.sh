@@ -55,6 +55,17 @@ write_here_read_there() {
   done
 }
 
+# On the disk's first block, which holds zeros.
+compare_and_write_then_unmap() {
+  local status=0 miscompare=14
+  { head -c 512 /dev/zero && printf '%512d' 1; } >/tmp/swap
+  sg_compare_and_write --in=/tmp/swap --lba=0 "$1"
+  sg_compare_and_write --in=/tmp/swap --lba=0 "$1" || status=$?
+  ((status == miscompare))
+  sg_unmap --force --lba=0 --num=1 "$1"
+  sg_compare_and_write --in=/tmp/swap --lba=0 "$1"
+}
+
 make_file_system() { mkfs.ext4 -q -F -b 4096 -E lazy_itable_init=0 "$1" 240M; }
 
 # keep_files [OPTION...] DISK
@@ -129,6 +140,20 @@ stop_as_the_service_does() {
   kill -TERM "$(</run/tgtd.own-pid)" || true
   wait_for test -s /run/tgtd.status
   grep -x 0 /run/tgtd.status
+}
+
+read_forever() {
+  exec fio --name=reader --filename=/dev/dm-0 --readonly --rw=randread --bs=64k --ioengine=libaio \
+    --iodepth=16 --direct=1 --time_based --runtime=1h --thread --eta=never
+}
+
+# It must still be running, so it has met no error.
+stop_reading() {
+  local pid
+  pid=$(</run/reader.lab-pid)
+  kill "$pid"
+  wait_for test ! -e "/proc/$pid"
+  grep 'err= 0' /lab/client.reader.log
 }
 
 brmr_attach() {

@@ -32,7 +32,6 @@ one_pool() {
   output=$(on client log_in_as two "${portals[0]}" iser) && return 1
   grep 'non-retryable iSCSI login failure' <<<"$output"
   on client log_in_as client "${portals[0]}" iser
-  on san1 eval 'grep Vm /proc/$(</run/tgtd.own-pid)/status'
   page=$("${tcp[@]}" sg_vpd --page=di_lu)
   [[ $page == *0x6* && $page == "$("${iser[@]}" sg_vpd --page=di_lu)" ]]
   "${iser[@]}" sg_vpd --page=bl | grep 'Maximum transfer length: 1024 blocks'
@@ -42,6 +41,19 @@ one_pool() {
   grep -i 'reservation conflict' <<<"$output"
   "${tcp[@]}" sg_persist --out --clear --param-rk=1
   "${iser[@]}" rewrite
+}
+
+# The commands whose data is a parameter list, or is compared, and a reset.
+cluster_commands() {
+  local tcp=(on client with_disk one "${portals[0]}") iser=(on client with_disk client "${portals[0]}")
+  local output
+  "${iser[@]}" compare_and_write_then_unmap
+  "${iser[@]}" sg_persist --out --register --param-sark=2
+  "${iser[@]}" sg_persist --out --reserve --param-rk=2 --prout-type=5
+  "${iser[@]}" sg_reset --no-escalate --device
+  output=$("${tcp[@]}" rewrite) && return 1
+  grep -i 'reservation conflict' <<<"$output"
+  "${iser[@]}" sg_persist --out --clear --param-rk=2
 }
 
 has_targets() {
@@ -76,6 +88,16 @@ attach() {
   all_is_well_under san1
 }
 
+through_the_peer() {
+  local path
+  path=$(on client path_to "${portals[0]}")
+  fail_paths client "$path"
+  on client load_flows
+  status_is san1 '.master == "san1"'
+  mend_paths client "$path"
+  all_is_well_under san1
+}
+
 power_cut() {
   power_off san1
   serves san2
@@ -104,23 +126,30 @@ restart() {
 }
 
 remap() {
+  local before
+  before=$(on san1 brmr status db --json | jq -e '.pools[0].legs[1].counts.reads.commands')
+  on client daemon reader read_forever
+  await 60 status_is san1 ".legs[1].counts.reads.commands > $before + 50"
   refused 'logged in' on san1 brmr unmap db
   on san1 brmr unmap db --force
   await 90 has_targets
   map_pool
   await 90 on client prefers "${portals[0]}"
+  on client stop_reading
 }
 
 check "a tgtd that started before RDMA has no iSER, and the pool is refused" late_rdma
 check "map over TCP and iSER, once RDMA is there; doctor checks the portal" map_both
 check "both targets show one disk, with one reservation; an unlisted name is refused" one_pool
+check "COMPARE AND WRITE, UNMAP, reservations and a LUN reset work over iSER" cluster_commands
 check "both take a new CHAP secret" new_secret
 check "without TCP in the settings, that target goes with its last session" tcp_goes
 check "brmr-attach logs in to both heads over iSER, with CHAP" attach
+check "the peer's path carries the load" through_the_peer
 check "the master loses power" power_cut
 check "it returns as the peer" power_returns
 check "a frozen master is replaced, and joins as the peer" frozen
 check "the master stops cleanly under its sessions, and starts again" restart
 check "fio saw no error" no_error
-check "a forced unmap ends the sessions, and they return with the next map" remap
+check "a forced unmap ends busy sessions, and they return with the next map" remap
 check "every write is still there" read_back

@@ -68,7 +68,8 @@ peer_reads() {
   before=$(reads_of_the_master)
   on client write_here_read_there "${portal[san1]}" "${portal[san2]}" 25
   through one san2 keep_files --verify_only
-  status_is san1 ".transport == \"verbs\" and .log.reads - $before < 10 and .legs[1].role == \"peer\""
+  status_is san1 ".transport == \"verbs\" and .log.reads - $before < 10"
+  status_is san2 '.role == "peer" and .legs[1].counts.served_as_peer >= 25'
 }
 
 persist() { through "$1" "$2" sg_persist --no-inquiry "${@:3}"; }
@@ -109,6 +110,11 @@ takeover() {
   is_fenced san2
 }
 
+late_discard() {
+  refused 'Invalid exchange' on san1 blkdiscard --force /dev/mapper/mpathb
+  through one san2 keep_files --verify_only
+}
+
 old_master_returns() {
   on san1 start_node
   protected_under san2
@@ -128,6 +134,7 @@ check "one initiator registers with both heads, and reserves" reserve
 check "sg_persist fences the other through the master" fences san1 san1 san2
 check "and through the peer" fences san2 san1 san2
 check "it stays fenced through a takeover" takeover
+check "the old master's discard of the whole disk meets a conflict" late_discard
 check "fstrim frees space under the new master, which has no peer" trim_frees_space san2
 check "it is fenced through the old master too, once that is back" old_master_returns
 check "sg_persist fences it through the new master" fences san2 san1 san2
