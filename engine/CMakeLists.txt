@@ -3,6 +3,7 @@ add_library(brmr_engine STATIC
   log/applier.cc
   log/atomics.cc
   log/batch.cc
+  log/discarder.cc
   log/follower.cc
   log/index.cc
   log/journal.cc

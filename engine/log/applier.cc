@@ -17,6 +17,7 @@ Applier::Applier(const LogParts& parts, const Index& index, const Journal& journ
       journal_(journal),
       applied_(parts.superblock.durable().tail),
       planner_(parts, index),
+      discarder_(parts),
       flush_(parts.gate),
       wake_(parts.clock),
       task_(ApplyForever()) {
@@ -41,15 +42,12 @@ bool Applier::Pressing() const {
 Task<> Applier::ApplyForever() {
   co_await wake_.Wait();  // For the first Poke: the index may not be filled yet.
   for (;;) {
-    idle_ = true;
-    while (Backlog() == 0) co_await wake_.Wait();
-    idle_ = false;
-    if (!Pressing()) co_await wake_.Wait(kLinger);
-
+    co_await AwaitBatch();
     const Batch& batch = planner_.Plan(applied_, journal_.durable());
-    co_await ForEach(batch.discards, &Io::Discard);
+    for (const Batch::Extent& extent : batch.freed) discarder_.Owe(extent);
+    co_await discarder_.Work();
     for (;;) {
-      co_await ForEach(batch.zeros, &Io::Zero);
+      co_await WriteZeros(batch.zeros);
       co_await WriteHome(batch.pieces);
       const int error = co_await flush_.Flush();
       if (error == 0) break;
@@ -66,12 +64,23 @@ Task<> Applier::ApplyForever() {
   }
 }
 
-Task<> Applier::ForEach(std::span<const Batch::Extent> extents,
-                        Io::Ending (Io::*start)(StoreOffset, uint64_t)) {
+// The time between batches goes to discards.
+Task<> Applier::AwaitBatch() {
+  idle_ = true;
+  while (Backlog() == 0 && discarder_.owes()) co_await discarder_.Work();
+  while (Backlog() == 0) co_await wake_.Wait();
+  idle_ = false;
+  const Instant due = parts_.clock.Now() + kLinger;
+  const auto left = [&] { return Pressing() ? Duration::zero() : due - parts_.clock.Now(); };
+  while (left() > Duration::zero() && discarder_.owes()) co_await discarder_.Work();
+  if (const Duration wait = left(); wait > Duration::zero()) co_await wake_.Wait(wait);
+}
+
+Task<> Applier::WriteZeros(std::span<const Batch::Extent> extents) {
   for (const Batch::Extent& extent : extents) {
     Io& io = NextRun().io;
     co_await io.End();
-    (io.*start)(geometry_.data_offset + extent.offset.value, extent.length);
+    io.Zero(geometry_.data_offset + extent.offset.value, extent.length);
   }
   co_await AwaitRuns();
 }

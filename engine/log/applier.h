@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "engine/log/batch.h"
+#include "engine/log/discarder.h"
 #include "engine/log/journal.h"
 
 namespace brmr {
@@ -34,8 +35,8 @@ class Applier : Pinned {
   Task<> ApplyForever();
   [[nodiscard]] uint64_t Backlog() const { return journal_.durable().position - applied_.position; }
   [[nodiscard]] bool Pressing() const;
-  Task<> ForEach(std::span<const Batch::Extent> extents,
-                 Io::Ending (Io::*start)(StoreOffset, uint64_t));
+  Task<> AwaitBatch();
+  Task<> WriteZeros(std::span<const Batch::Extent> extents);
   Task<> WriteHome(std::span<const Index::Piece> pieces);
   Task<> AwaitRuns();
   Run& NextRun() { return runs_[next_run_++ % runs_.size()]; }
@@ -48,6 +49,7 @@ class Applier : Pinned {
   bool idle_ = true;
 
   BatchPlanner planner_;
+  Discarder discarder_;
   std::deque<Run> runs_;
   size_t next_run_ = 0;
   Io flush_;

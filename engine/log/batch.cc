@@ -7,7 +7,7 @@ namespace {
 
 constexpr uint64_t kMaxRecords = 4096;
 constexpr size_t kMaxSpans = 8192;
-constexpr uint64_t kLongestDiscard = kGiB;
+constexpr uint64_t kLongestFreed = kGiB;
 
 }  // namespace
 
@@ -20,7 +20,7 @@ BatchPlanner::BatchPlanner(const LogParts& parts, const Index& index)
 const Batch& BatchPlanner::Plan(Cursor begin, Cursor limit) {
   const uint64_t max_bytes = std::min(kMaxBytes, geometry_.log_size / 4);
   spans_.clear();
-  batch_.discards.clear();
+  batch_.freed.clear();
   batch_.zeros.clear();
   batch_.pieces.clear();
   batch_.new_chunks.clear();
@@ -75,13 +75,13 @@ void BatchPlanner::AddSpans(ByteOffset offset, ByteOffset end) {
   }
 }
 
-// A discard takes free chunks along, so that their number does not grow with fragmentation.
+// An extent takes free chunks along, so that their number does not grow with fragmentation.
 void BatchPlanner::Free(uint64_t first_chunk, uint64_t end_chunk) {
   const uint64_t size = geometry_.chunk_size;
   for (uint64_t first = first_chunk;
        (first = chunks_.bits().Find(true, first, end_chunk)) < end_chunk;) {
-    const uint64_t end = std::min(end_chunk, first + kLongestDiscard / size);
-    batch_.discards.push_back(
+    const uint64_t end = std::min(end_chunk, first + kLongestFreed / size);
+    batch_.freed.push_back(
         {ByteOffset(first * size), std::min(end * size, geometry_.size) - first * size});
     chunks_.MarkFree(first, end);
     first = end;

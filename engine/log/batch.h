@@ -16,8 +16,8 @@ struct Batch {
   };
 
   Cursor end;
+  std::vector<Extent> freed;  // Whole chunks, which the disk need not keep.
   // For the disk, in this order. Within each, any order will do.
-  std::vector<Extent> discards;
   std::vector<Extent> zeros;
   std::vector<Index::Piece> pieces;  // Sorted, and none of them zeros.
   // To be recorded once that is durable.

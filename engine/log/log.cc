@@ -76,7 +76,7 @@ void Log::Submit(Command& command) {
 }
 
 void Log::CancelAll() {
-  waiting_for_apply_.CompleteAll(Outcome::kDone);
+  waiting_for_apply_.CompleteAll(Outcome::kRetry);  // Success would bring the next step in.
   waiting_for_ack_.CompleteAll(Outcome::kRetry);
   waiting_for_room_.CompleteAll(Outcome::kRetry);
   atomics_.CancelAll();

@@ -50,6 +50,38 @@ TEST(FillTest, ZerosFreeTheWholeChunksThatTheyCoverAndTheDiskIsTold) {
   EXPECT_EQ(stored, Filled(stored.size(), Platter::kDiscarded));
 }
 
+TEST(FillTest, SlowDiscardsHoldNoWriteUpAndSpareWhatIsWrittenAgain) {
+  constexpr uint64_t kChunks = 128;
+  Pool pool({.size = kChunks * kChunk});
+  WriteAll(pool);
+  pool.shelf.per_discard = 100ms;
+  for (uint64_t chunk = 1; chunk < kChunks; chunk += 2) {
+    ASSERT_EQ(pool.Run(0, Zeros(chunk * kChunk, kChunk)).outcome, Outcome::kDone);
+  }
+  // Twice round the log, to the chunk whose discard comes last.
+  const uint64_t last = (kChunks - 1) * kChunk;
+  for (int i = 0; i < 64; ++i) ASSERT_TRUE(pool.Write(0, last, Filled(4096, 2), 1s)) << i;
+
+  pool.RunFor(10s);
+  EXPECT_EQ(pool.Read(0, last, 4096), Filled(4096, 2));
+  for (uint64_t chunk = 0; chunk + 1 < kChunks; ++chunk) {
+    Data stored(kChunk);
+    pool.shelf.platter.Read(pool.geometry().data_offset + chunk * kChunk, stored);
+    EXPECT_EQ(stored, Filled(kChunk, chunk % 2 == 0 ? 1 : Platter::kDiscarded)) << chunk;
+  }
+}
+
+TEST(FillTest, ALongPatternThatIsCancelledDoesNotInviteItsNextStep) {
+  Pool pool;
+  pool.StallWrites(true);
+  const auto fill =
+      pool.Begin(0, {Kind::kFill, ByteOffset(0), Filled(512, 7), pool.geometry().size});
+  pool.RunFor(50ms);
+  ASSERT_FALSE(fill->outcome);
+  pool.head(0)->CancelAll();
+  EXPECT_EQ(fill->outcome, Outcome::kRetry);
+}
+
 TEST(FillTest, AFillOfThePoolTakesOneSmallRecord) {
   Pool pool;
   pool.StallWrites(true);

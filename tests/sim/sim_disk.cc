@@ -104,7 +104,12 @@ void SimDisk::Submit(DiskOp& op) {
   const auto flight = std::make_shared<Flight>(*this, op);
   flights_.push_back(flight);
   if (flight->writes()) ++path_.writes_in_flight;
-  flight->Travel(flight->Delay());
+  Duration delay = flight->Delay();
+  if (op.kind == DiskOp::Kind::kDiscard) {
+    shelf_.discarding_until = std::max(shelf_.discarding_until, world_.now()) + shelf_.per_discard;
+    delay += shelf_.discarding_until - world_.now();
+  }
+  flight->Travel(delay);
 }
 
 void SimDisk::Abandon(bool power_lost) {

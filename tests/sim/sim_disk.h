@@ -27,6 +27,8 @@ struct Shelf {
   std::optional<Hold> hold;
   uint64_t tenures = 0;
   Duration slowest = 2ms;  // Of an operation that is not held up.
+  Duration per_discard{};  // The disk does one at a time, and each takes this much longer.
+  Duration discarding_until{};
 };
 
 // One node's way to the disk. It outlives the node's processes.

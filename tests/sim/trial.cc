@@ -35,6 +35,7 @@ class Trial {
     cluster_.network.instant_links = world.OneIn(4);
     cluster_.network.slowest = world.Between(10us, 4ms);
     cluster_.shelf.slowest = world.Between(100us, 8ms);
+    if (world.OneIn(3)) cluster_.shelf.per_discard = world.Between(1ms, 60ms);
     world.Trace("arbiter {}, blocks of {}", static_cast<int>(cluster_.shelf.arbiter), block_size_);
   }
 
