@@ -91,6 +91,7 @@ void ReservationKeeper::Dismiss(const Client& client) {
 
 void ReservationKeeper::Reset() {
   ++resets_;
+  view_.NoteOwnReset();
   if (!Serving()) return transport_.OnResetShared();
   round_wanted_ = true;
   Pump();

@@ -18,8 +18,9 @@ void ReservationView::Load() {
   readable_ = decoded.has_value();
   state_ = std::move(decoded).value_or(Reservations{});
   HideReported();
-  if (const uint64_t resets = state_.resets.at(1 - self_.value); resets > resets_) {
-    resets_ = resets;
+  if (const uint64_t resets = state_.resets.at(1 - self_.value); resets > others_resets_) {
+    others_resets_ = resets;
+    ++resets_;
     transport_.AnnounceReset();
   }
 }

@@ -23,6 +23,9 @@ class ReservationView : Pinned {
     if (volume_.state().version != version_) Load();
   }
 
+  // Ends the commands under way. tgt does that only for the one LUN that the reset came through.
+  void NoteOwnReset() { ++resets_; }
+
   // For a command that has just arrived. Refreshes.
   [[nodiscard]] Permit Issue(Need need, void* tag) {
     const uint64_t resets = resets_;
@@ -59,7 +62,8 @@ class ReservationView : Pinned {
   Reservations state_;
   bool readable_ = true;
   bool has_attentions_ = false;           // For a nexus of this head.
-  uint64_t resets_ = 0;                   // Through the other head. It never falls.
+  uint64_t others_resets_ = 0;            // As the state counts them. It never falls.
+  uint64_t resets_ = 0;                   // Rises with those, and with this head's own.
   std::map<uint64_t, uint8_t> reported_;  // Bits of a record's `attentions`, by its `raised`.
 };
 

@@ -294,6 +294,21 @@ TEST_F(ReservationKeeperTest, ResetEndsAReserveOnTheOtherHeadButNoPersistentRese
   EXPECT_EQ(master_.transport.resets_announced, 0);
 }
 
+TEST_F(ReservationKeeperTest, ResetThroughAnotherLunOfTheHeadStopsACommandBetweenItsSteps) {
+  std::string two_ranges(40, '\0');
+  two_ranges[1] = 38;
+  two_ranges[3] = 32;
+  two_ranges[19] = two_ranges[35] = 1;
+  two_ranges[31] = 8;
+  master_.volume->stalled = true;
+  const Sent& unmap = Start(kA, {{0x42, 0, 0, 0, 0, 0, 0, 0, 40}, two_ranges});
+  master_.keeper.Reset();
+  master_.volume->stalled = false;
+  master_.volume->Resume();
+  EXPECT_EQ(unmap.code, kReset);
+  EXPECT_EQ(Send(kA, Write()), kGood);
+}
+
 TEST_F(ReservationKeeperTest, ResetThatCouldNotBeSharedIsSharedLater) {
   ASSERT_EQ(Send(kA, Reserve6()), kGood);
   peer_.volume->outcome = Outcome::kRetry;
