@@ -1,5 +1,6 @@
 #include "rdma/mailbox.h"
 
+#include <glog/logging.h>
 #include <sodium.h>
 #include <sys/mman.h>
 #include <unistd.h>
@@ -77,7 +78,15 @@ void Mailbox::Attach(std::string_view invitation) {
   link_ = memory_.region().Attach(other_, invitation,
                                   {.on_ready = [this] { puts_ = 0; },
                                    .on_confirmed = [] {},
-                                   .on_broken = [this](const Error&) { link_.reset(); }});
+                                   .on_broken = [this](const Error& why) { OnBroken(why); }});
+}
+
+// A link that has worked breaks whenever the other node stops, which is no news.
+void Mailbox::OnBroken(const Error& why) {
+  if (!puts_) {
+    LOG_EVERY_T(WARNING, 600) << "no mailbox, so commands are forwarded over TCP: " << why.message;
+  }
+  link_.reset();
 }
 
 bool Mailbox::Put(uint64_t number, std::string_view letter) {

@@ -49,6 +49,8 @@ class Mailbox : Pinned {
   [[nodiscard]] std::optional<std::string> Find(uint64_t number) const;
 
  private:
+  void OnBroken(const Error& why);
+
   MailboxMemory& memory_;
   std::string other_;
   uint64_t outbox_;  // Offsets in the memory.

@@ -23,7 +23,7 @@ struct HeadResources {
   std::unique_ptr<rdma::Region> region;
   ArbiterKind arbiter = ArbiterKind::kLock;
   bool takes_discards = false;
-  std::unique_ptr<rdma::MailboxMemory> mailbox;  // Null where it would gain nothing.
+  std::unique_ptr<rdma::MailboxMemory> mailbox;  // May be null.
 };
 
 // The topic of the channels between the heads of a pool.

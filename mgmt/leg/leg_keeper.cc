@@ -75,11 +75,11 @@ Result<> LegKeeper::StartHeadOn(StoreFile file, ArbiterKind arbiter) {
   if (parts_.config.transport != rdma::TransportKind::kTcp) {
     mailbox = rdma::MailboxMemory::Register(parts_.transport);
   }
-  if (!mailbox) return Fail(mailbox);
+  LOG_IF(WARNING, !mailbox) << "commands are forwarded over TCP: " << mailbox.error().message;
   const bool takes_discards =
       !file.is_device() || BlockDevice::ByNumber(file.device_number()).TakesDiscards();
   resources_.emplace(HeadResources{std::move(file), std::move(*ring), std::move(*region), arbiter,
-                                   takes_discards, std::move(*mailbox)});
+                                   takes_discards, std::move(mailbox).value_or(nullptr)});
 
   Result<> started;
   OnLoop(parts_.loop, [&] {

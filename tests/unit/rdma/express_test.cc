@@ -62,6 +62,9 @@ class CountedWire final : public Channel {
 class ExpressTest : public MailboxTest {
  protected:
   void Join(Duration patience, bool b_has_memory = true) {
+    one_.reset();
+    two_.reset();
+    other_.reset();
     auto call = a_.transport->Connect("b", "");
     ASSERT_TRUE(RunUntil(loop_, [&] { return other_.has_value(); }));
     one_.emplace(Express(loop_, std::make_unique<CountedWire>(std::move(call), on_wire_),
@@ -116,23 +119,32 @@ TEST_P(ExpressTest, ALetterThatIsSpoiledStillArrives) {
 }
 
 TEST_P(ExpressTest, MessagesThatCrossArriveOnceAndInOrder) {
-  Join(microseconds(100));
-  std::mt19937 random(1);  // NOLINT(cert-msc32-c,cert-msc51-cpp)
-  const std::array ends{&one_, &two_};
-  std::array<std::vector<std::string>, 2> sent;
-  for (size_t step = 0; step < 3000; ++step) {
-    const size_t from = random() % 8 == 0 ? random() % 2 : step % 2;
-    const size_t length = random() % 50 == 0 ? Mailbox::kMaxLetter - random() % 64 : random() % 99;
-    sent.at(from).push_back(std::to_string(step) + std::string(length, 'x'));
-    (*ends.at(from))->channel->Send(sent.at(from).back());
-    for (size_t turns = random() % 6; turns > 0; --turns) loop_.RunOnce({});
+  // With the first, an end never stops polling before a message comes. With the second it does.
+  for (const Duration patience : {Duration(hours(1)), Duration(microseconds(100))}) {
+    Join(patience);
+    if (patience == hours(1)) {
+      ASSERT_TRUE(ComesToUseMailboxes());
+    }
+    one_->messages.clear();
+    two_->messages.clear();
+    std::mt19937 random(1);  // NOLINT(cert-msc32-c,cert-msc51-cpp)
+    const std::array ends{&one_, &two_};
+    std::array<std::vector<std::string>, 2> sent;
+    for (size_t step = 0; step < 3000; ++step) {
+      const size_t from = random() % 8 == 0 ? random() % 2 : step % 2;
+      const size_t length =
+          random() % 50 == 0 ? Mailbox::kMaxLetter - random() % 64 : random() % 99;
+      sent.at(from).push_back(std::to_string(step) + std::string(length, 'x'));
+      (*ends.at(from))->channel->Send(sent.at(from).back());
+      for (size_t turns = random() % 6; turns > 0; --turns) loop_.RunOnce({});
+    }
+    EXPECT_TRUE(RunUntil(loop_, [&] {
+      return two_->messages.size() >= sent[0].size() && one_->messages.size() >= sent[1].size();
+    }));
+    Settle(loop_);
+    EXPECT_TRUE(two_->messages == sent[0]);
+    EXPECT_TRUE(one_->messages == sent[1]);
   }
-  EXPECT_TRUE(RunUntil(loop_, [&] {
-    return two_->messages.size() >= sent[0].size() && one_->messages.size() >= sent[1].size();
-  }));
-  Settle(loop_);
-  EXPECT_TRUE(two_->messages == sent[0]);
-  EXPECT_TRUE(one_->messages == sent[1]);
 }
 
 TEST_P(ExpressTest, OneEndMayHaveNoMemory) {
