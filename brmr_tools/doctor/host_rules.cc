@@ -149,7 +149,7 @@ Finding JudgeIser(const std::string& portal, const rdma::HostPorts& ports, const
   }
   if (Finding port = JudgePort(*own); port.outcome != kOk)
     return {kFault, check, port.text, port.mend};
-  if (lock.limit != LockFacts::kUnlimited && lock.limit <= kGiB) {
+  if (lock.limit <= kGiB) {
     return {kWarning, check,
             format("the locked-memory limit of {} is {}, and iSER locks 1 GiB by default",
                    lock.whose, FormatSize(lock.limit)),
