@@ -25,7 +25,7 @@ enum LaneIndex : size_t { kReads, kDurableWrites, kBulk, kDiscards, kLanes };
 constexpr std::array<LanePlan, kLanes> kPlans = {{{"brmr-read", 128, 8},
                                                   {"brmr-journal", 32, 4},
                                                   {"brmr-apply", 48, 8},
-                                                  {"brmr-discard", 0, 2}}};
+                                                  {"brmr-discard", 0, 1}}};
 
 LaneIndex LaneFor(const DiskOp& op) {
   if (op.kind == DiskOp::Kind::kRead) return kReads;

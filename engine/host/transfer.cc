@@ -34,7 +34,10 @@ Transfer::Transfer(DiskOp& op, DiscardBy discard)
 Transfer::Stage Transfer::FirstStage(const DiskOp& op, DiscardBy discard) {
   if (op.kind == DiskOp::Kind::kFlush) return Stage::kSync;
   if (op.length == 0) return Stage::kFinished;
-  if (op.kind == DiskOp::Kind::kZero) return Stage::kPunch;
+  if (op.kind == DiskOp::Kind::kZero) {
+    // A store that is to keep its space gets no hole by this way either.
+    return discard == DiscardBy::kNothing ? Stage::kZeroRange : Stage::kPunch;
+  }
   if (op.kind == DiskOp::Kind::kDiscard) {
     if (discard == DiscardBy::kNothing) return Stage::kFinished;
     return discard == DiscardBy::kHole ? Stage::kHole : Stage::kDiscard;

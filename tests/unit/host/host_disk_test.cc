@@ -135,6 +135,8 @@ TEST_P(HostDiskTest, DiscardFreesExactlyTheRangeOnceThatIsSwitchedOn) {
   ASSERT_EQ(Run(write), 0);
   Op ignored(Kind::kDiscard, 0, 8 * kMiB);
   EXPECT_EQ(Run(ignored), 0);
+  Op zero(Kind::kZero, 2 * kMiB, 4 * kMiB);
+  EXPECT_EQ(Run(zero), 0);
   EXPECT_GE(allocated(), 8 * kMiB);
 
   disk_->PassDiscards(true);
@@ -270,7 +272,7 @@ TEST(TransferTest, DiscardNeverFallsBackToWritingAndReportsAConflict) {
 
 TEST(TransferTest, ZeroingFallsBackToWritingZeros) {
   Op zero(Kind::kZero, kSector, 3 * kMiB + kSector);
-  Transfer transfer(zero);
+  Transfer transfer(zero, DiscardBy::kHole);
   transfer.Advance(-EOPNOTSUPP);
   transfer.Advance(-EOPNOTSUPP);
   uint64_t end = kSector;
