@@ -7,7 +7,6 @@ namespace {
 
 constexpr uint64_t kMaxRecords = 4096;
 constexpr size_t kMaxSpans = 8192;
-constexpr uint64_t kLongestFreed = kGiB;
 
 }  // namespace
 
@@ -75,17 +74,13 @@ void BatchPlanner::AddSpans(ByteOffset offset, ByteOffset end) {
   }
 }
 
-// An extent takes free chunks along, so that their number does not grow with fragmentation.
+// Those that are free already count too: the disk may never have heard of it.
 void BatchPlanner::Free(uint64_t first_chunk, uint64_t end_chunk) {
   const uint64_t size = geometry_.chunk_size;
-  for (uint64_t first = first_chunk;
-       (first = chunks_.bits().Find(true, first, end_chunk)) < end_chunk;) {
-    const uint64_t end = std::min(end_chunk, first + kLongestFreed / size);
-    batch_.freed.push_back(
-        {ByteOffset(first * size), std::min(end * size, geometry_.size) - first * size});
-    chunks_.MarkFree(first, end);
-    first = end;
-  }
+  const uint64_t offset = first_chunk * size;
+  batch_.freed.push_back({ByteOffset(offset), std::min(end_chunk * size, geometry_.size) - offset});
+  const uint64_t first_written = chunks_.bits().Find(true, first_chunk, end_chunk);
+  if (first_written < end_chunk) chunks_.MarkFree(first_written, end_chunk);
 }
 
 void BatchPlanner::PlanChunk(uint64_t chunk, std::span<const ByteOffset> spans,

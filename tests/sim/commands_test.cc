@@ -71,6 +71,16 @@ TEST(FillTest, SlowDiscardsHoldNoWriteUpAndSpareWhatIsWrittenAgain) {
   }
 }
 
+TEST(FillTest, FreeingAgainMakesUpForADiscardThatWasLost) {
+  Pool pool;
+  ASSERT_EQ(Survey(pool, 0, 0), -static_cast<int64_t>(pool.geometry().size));
+  ASSERT_EQ(pool.Run(0, Zeros(kChunk, kChunk)).outcome, Outcome::kDone);
+  pool.RunFor(3s);
+  Data stored(kChunk);
+  pool.shelf.platter.Read(pool.geometry().data_offset + kChunk, stored);
+  EXPECT_EQ(stored, Filled(kChunk, Platter::kDiscarded));
+}
+
 TEST(FillTest, ALongPatternThatIsCancelledDoesNotInviteItsNextStep) {
   Pool pool;
   pool.StallWrites(true);
