@@ -30,6 +30,15 @@ void LoosenGroups(CLI::App& top) {
   }
 }
 
+// The library counts values where a person would say what is wrong.
+std::string Plainly(const CLI::ArgumentMismatch& mismatch) {
+  std::string what = mismatch.what();
+  const std::string option = what.substr(0, what.find(':'));
+  if (what.ends_with(" missing")) return option + " needs a value";
+  if (what.starts_with(option + ": At Most")) return option + " is given more than once";
+  return what;
+}
+
 }  // namespace
 
 Option Option::Required(bool required) { return Option(*option_->required(required)); }
@@ -83,6 +92,8 @@ Result<std::optional<std::string>> CommandParser::Parse(std::span<const std::str
     return app_->help();
   } catch (const CLI::CallForVersion& version) {
     return fmt::format("{}\n", version.what());
+  } catch (const CLI::ArgumentMismatch& mismatch) {
+    return Misuse(Printable(Plainly(mismatch)));
   } catch (const CLI::Error& error) {
     return Misuse(Printable(error.what()));
   }
