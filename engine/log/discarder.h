@@ -21,15 +21,17 @@ class Discarder : Pinned {
   Task<> Work();
 
  private:
-  struct Chunks {
-    uint64_t first;
-    uint64_t end;
+  // In bytes, not chunks. If the pool has grown since, the rest of its old last chunk holds zeros
+  // that a batch may count on.
+  struct Range {
+    ByteOffset begin;
+    ByteOffset end;
   };
 
-  [[nodiscard]] Chunks TakeFreeRun();
+  [[nodiscard]] Range TakeFreeRun();
 
   LogParts parts_;
-  std::deque<Chunks> owed_;
+  std::deque<Range> owed_;
   Io io_;
 };
 

@@ -43,6 +43,22 @@ TEST(GrowthTest, TheNewPartReadsAsZerosAndKeepsItsWritesThroughATakeover) {
   EXPECT_EQ(pool.Read(0, kNewSize / 2 - kSector / 2, 512), Filled(512, 3));
 }
 
+TEST(GrowthTest, ADiscardThatWasOwedBeforeLeavesTheNewPartAlone) {
+  Pool pool(kGrowing);
+  pool.shelf.slowest = 50us;
+  pool.shelf.per_discard = 20ms;
+  for (const auto& [offset, length] : {std::pair(0UL, 32 * kKiB), {32 * kKiB, 4 * kKiB}}) {
+    ASSERT_EQ(pool.Run(0, {Command::Kind::kFill, ByteOffset(offset), {}, length}).outcome,
+              Outcome::kDone);
+  }
+  ASSERT_TRUE(pool.Write(0, kOldSize - 512, Filled(512, 1)));
+  // It grows during the first chunk's discard, when the last chunk's zeros are planned already.
+  ASSERT_TRUE(pool.RunUntil([&] { return pool.shelf.discarding_until > 0ms; }, 3s));
+  ASSERT_TRUE(Grow(pool, 0, kNewSize));
+  pool.RunFor(3s);
+  EXPECT_EQ(pool.Read(0, kOldSize, 4 * kKiB), Data(4 * kKiB));
+}
+
 TEST(GrowthTest, APowerLossAtAnyMomentLeavesOneSizeOrTheOther) {
   std::map<uint64_t, int> sizes;
   for (uint64_t seed = 1; seed <= 60; ++seed) {
