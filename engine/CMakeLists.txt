@@ -34,6 +34,7 @@ add_library(brmr_engine STATIC
   store/geometry.cc
   store/map_cache.cc
   store/map_page.cc
+  store/membership.cc
   store/store_watch.cc
   store/superblock.cc
   store/superblock_body.cc

@@ -20,7 +20,7 @@ struct Number {
   friend constexpr auto operator<=>(Number, Number) = default;
 };
 
-// Rises whenever the master changes.
+// Rises whenever the master or the set of current legs changes.
 using Epoch = Number<struct EpochTag>;
 // A record's place in the pool's one order.
 using Sequence = Number<struct SequenceTag>;
@@ -34,6 +34,11 @@ using StoreOffset = Number<struct StoreOffsetTag>;
 using NodeId = Number<struct NodeIdTag>;
 // Random, and new each time a ring is made, so it tells a ring that survived from its successor.
 using RingId = Number<struct RingIdTag>;
+
+// Far beyond any real counter on a store, and low enough that counting on cannot overflow.
+inline constexpr uint64_t kMaxCount = uint64_t{1} << 63;
+// Of a pool or a node. With that, a superblock fits its slot whatever a master changes in it.
+inline constexpr uint64_t kMaxName = 128;
 
 // The unit of all metadata and journal writes: no supported disk has a larger sector.
 inline constexpr uint64_t kSector = 4096;

@@ -12,6 +12,7 @@
 #include "engine/pool/counts.h"
 #include "engine/pool/timeouts.h"
 #include "engine/pool/volume.h"
+#include "engine/separate/legs_status.h"
 #include "engine/store/disk.h"
 #include "engine/store/superblock.h"
 #include "rdma/channel.h"
@@ -54,6 +55,7 @@ enum class Role {
   kMaster,
   kRetiring,  // Was the master. Waits for its last writes to end, then lets go of the store.
   kStopped,   // After Stop.
+  kLeg,       // With separate disks: a node that is no head, and whose store is MAPPED.
 };
 
 struct HeadStatus {
@@ -72,6 +74,11 @@ struct HeadStatus {
   MasterCounts counts;           // Over the head's whole life.
   uint64_t served_as_peer = 0;   // Reads and checks that were not forwarded.
   uint64_t recovered_bytes = 0;  // Of the log, while it is kRecovering.
+
+  // With separate disks, on a head. Only the master knows of resyncs.
+  std::vector<LegView> legs;
+  std::string arbiter_trouble;  // Why changes of membership have to wait, and what to do.
+  VerifyReport verify;
 };
 
 struct MapOptions {

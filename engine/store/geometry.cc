@@ -13,7 +13,12 @@ constexpr uint64_t kUsualChunk = 256 * kKiB;
 constexpr uint64_t kMapRoom = 8 * kMiB;
 // A new pool's map takes at most a quarter of its room, so that the pool can grow.
 constexpr uint64_t kMaxNewMap = kMapRoom / 4;
-constexpr uint64_t kJournalOffset = kHeaderArea + 2 * kMapRoom;
+constexpr uint64_t kChangeMapRoom = 8 * kMiB;
+
+uint64_t MapOffset(Layout layout) {
+  return kHeaderArea + (layout == Layout::kShared ? 0 : kChangeMapRoom);
+}
+uint64_t JournalOffset(Layout layout) { return MapOffset(layout) + 2 * kMapRoom; }
 
 bool IsBlockSize(uint32_t size) { return size == 512 || size == 4096; }
 
@@ -25,7 +30,8 @@ uint64_t Geometry::ChunkLength(uint64_t chunk) const {
 
 uint64_t Geometry::MaxTransfer() const { return std::min(kMaxTransfer, log_size / 4); }
 
-Result<Geometry> PlanGeometry(uint64_t size, uint32_t block_size, uint64_t log_size) {
+Result<Geometry> PlanGeometry(uint64_t size, uint32_t block_size, uint64_t log_size,
+                              Layout layout) {
   if (!IsBlockSize(block_size)) {
     return Fail("the block size is {}, but must be 512 or 4096", block_size);
   }
@@ -41,10 +47,10 @@ Result<Geometry> PlanGeometry(uint64_t size, uint32_t block_size, uint64_t log_s
                     .block_size = block_size,
                     .log_size = log_size,
                     .chunk_size = kUsualChunk,
-                    .map_offset = StoreOffset(kHeaderArea),
+                    .map_offset = StoreOffset(MapOffset(layout)),
                     .map_size = kMapRoom,
-                    .journal_offset = StoreOffset(kJournalOffset),
-                    .data_offset = StoreOffset(kJournalOffset + log_size)};
+                    .journal_offset = StoreOffset(JournalOffset(layout)),
+                    .data_offset = StoreOffset(JournalOffset(layout) + log_size)};
   while (MapPages(geometry) * kSector > kMaxNewMap) geometry.chunk_size *= 2;
   return geometry;
 }
@@ -70,9 +76,10 @@ uint64_t GrowthLimit(const Geometry& geometry) {
   return std::min(kMaxPoolSize, geometry.map_size / kSector * kChunksPerPage * geometry.chunk_size);
 }
 
-uint64_t LargestPool(uint64_t disk_size, uint64_t log_size) {
-  if (disk_size < kJournalOffset || disk_size - kJournalOffset < log_size) return 0;
-  return std::min(kMaxPoolSize, AlignDown(disk_size - kJournalOffset - log_size, kMiB));
+uint64_t LargestPool(uint64_t disk_size, uint64_t log_size, Layout layout) {
+  const uint64_t journal = JournalOffset(layout);
+  if (disk_size < journal || disk_size - journal < log_size) return 0;
+  return std::min(kMaxPoolSize, AlignDown(disk_size - journal - log_size, kMiB));
 }
 
 bool IsSound(const Geometry& geometry) {

@@ -4,7 +4,7 @@
 
 #include "base/bytes.h"
 #include "base/result.h"
-#include "engine/types.h"
+#include "engine/store/terms.h"
 
 namespace brmr {
 
@@ -16,7 +16,8 @@ constexpr StoreOffset SuperblockOffset(size_t copy) { return StoreOffset(copy * 
 inline constexpr StoreOffset kBeatOffset{768 * kKiB};
 // A scratch sector, zero at rest, through which legs prove that they see one disk.
 inline constexpr StoreOffset kProbeOffset{772 * kKiB};
-// A new store is zeroed up to here.
+// A new store is zeroed up to here. With separate disks, the change map follows, up to the chunk
+// map.
 inline constexpr uint64_t kHeaderArea = 2 * kMiB;
 
 inline constexpr uint64_t kMinLogSize = 1 * kMiB;
@@ -46,7 +47,8 @@ struct Geometry {
 };
 
 // Lays out a new store, or says which value is outside which limit.
-[[nodiscard]] Result<Geometry> PlanGeometry(uint64_t size, uint32_t block_size, uint64_t log_size);
+[[nodiscard]] Result<Geometry> PlanGeometry(uint64_t size, uint32_t block_size, uint64_t log_size,
+                                            Layout layout = Layout::kShared);
 
 // The same store with a larger pool, or why the pool cannot have that size.
 [[nodiscard]] Result<Geometry> Grown(const Geometry& geometry, uint64_t size);
@@ -55,7 +57,8 @@ struct Geometry {
 [[nodiscard]] uint64_t GrowthLimit(const Geometry& geometry);
 
 // The size of the largest pool that fits on a disk, in whole MiB. Zero if none does.
-[[nodiscard]] uint64_t LargestPool(uint64_t disk_size, uint64_t log_size);
+[[nodiscard]] uint64_t LargestPool(uint64_t disk_size, uint64_t log_size,
+                                   Layout layout = Layout::kShared);
 
 // Whether values that were read from a disk describe a store that can be used.
 [[nodiscard]] bool IsSound(const Geometry& geometry);

@@ -21,6 +21,7 @@ struct Header {
   uint32_t optional_features;  // A release may ignore those it does not know, and clears them.
   uint64_t required_features;  // A release refuses the store if it does not know one.
 };
+constexpr uint64_t kSeparateDisks = 1;  // A required feature.
 constexpr size_t kChecksummedFrom = offsetof(Header, version);
 
 std::optional<Header> HeaderOf(ConstBytes slot) {
@@ -42,9 +43,9 @@ Result<> CheckReadable(const Header& header) {
     return Fail("has format version {}, but this brmr reads up to version {}: upgrade brmr here",
                 header.version, kFormatVersion);
   }
-  if (header.required_features != 0) {
+  if (const uint64_t unknown = header.required_features & ~kSeparateDisks; unknown != 0) {
     return Fail("has a newer format, with features {:#x} that this brmr lacks: upgrade brmr here",
-                header.required_features);
+                unknown);
   }
   return {};
 }
@@ -55,7 +56,12 @@ ConstBytes EncodeSuperblock(const Superblock& superblock, Bytes slot) {
   const std::string body = EncodeSuperblockBody(superblock);
   const uint64_t length = AlignUp(sizeof(Header) + body.size(), kSector);
   CHECK_LE(length, slot.size());
-  Header header{kMagic, 0, kFormatVersion, static_cast<uint32_t>(body.size()), 0, 0};
+  Header header{kMagic,
+                0,
+                kFormatVersion,
+                static_cast<uint32_t>(body.size()),
+                0,
+                superblock.layout == Layout::kShared ? 0 : kSeparateDisks};
   std::memset(slot.data(), 0, length);
   std::memcpy(slot.data() + sizeof(Header), body.data(), body.size());
   Put(header, slot);

@@ -10,33 +10,11 @@
 #include "base/uuid.h"
 #include "engine/shared_state.h"
 #include "engine/store/geometry.h"
+#include "engine/store/membership.h"
 
 namespace brmr {
 
 inline constexpr uint32_t kFormatVersion = 2;
-
-enum class Layout { kShared, kMirror, kDisperse };
-
-// What a write must reach before it is acknowledged.
-enum class Durability {
-  kRam,   // The peer's ring or the journal, whichever comes first.
-  kDisk,  // The journal.
-};
-
-// What keeps two heads from writing one store.
-enum class ArbiterKind {
-  kLock,         // Both open the same file on one host: a kernel lock.
-  kReservation,  // A SCSI-3 persistent reservation.
-  kCommand,      // Neither is possible: only the fence command, if one is configured.
-};
-
-// The place of a record in the log.
-struct Cursor {
-  Position position;
-  Sequence sequence;
-
-  friend auto operator<=>(const Cursor&, const Cursor&) = default;
-};
 
 // All that a store says about itself.
 struct Superblock {
@@ -67,6 +45,13 @@ struct Superblock {
   // The rings that each hold every acknowledged record that the journal lacks. Empty if the
   // journal lacks none, and will lack none until this changes.
   std::vector<RingId> witnesses;
+
+  // The rest is for separate disks. There `epoch` is that of the log, the only witness is this
+  // leg's own ring, and `nodes`, `mapped` and `master` follow the membership.
+  NodeId leg;  // Whose store this is.
+  Membership membership;
+  Term promise;           // It obeys no master of a lower term.
+  Position tracked_from;  // The change map knows of every record from here up to the tail.
 
   friend bool operator==(const Superblock&, const Superblock&) = default;
 };

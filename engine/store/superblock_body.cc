@@ -10,19 +10,22 @@ namespace {
 
 using Body = disk::Superblock;
 
-// Far beyond any real store, and low enough that counting on cannot overflow.
-constexpr uint64_t kMaxCount = uint64_t{1} << 63;
-// Within these, a superblock fits its slot whatever a master changes in it.
-constexpr size_t kMaxLegs = 255;
-constexpr size_t kMaxName = 128;
-
 bool HasRoomToGoOn(const Superblock& superblock) {
   const auto is_short = [](const std::string& name) { return name.size() <= kMaxName; };
   return std::max({superblock.generation, superblock.epoch.value, superblock.journaled.value,
-                   superblock.tail.sequence.value}) < kMaxCount &&
+                   superblock.tail.sequence.value, superblock.promise.value}) < kMaxCount &&
          superblock.nodes.size() <= kMaxLegs && superblock.witnesses.size() <= kMaxLegs &&
          superblock.state.bytes.size() <= SharedState::kMaxSize && is_short(superblock.pool_name) &&
          std::ranges::all_of(superblock.nodes, is_short);
+}
+
+bool FitsItsLayout(const Superblock& superblock) {
+  const bool arbiter_of_legs = superblock.arbiter >= ArbiterKind::kEtcd;
+  if (superblock.layout == Layout::kShared) {
+    return !arbiter_of_legs && superblock.membership.legs.empty();
+  }
+  return superblock.nodes.size() >= kHeads && superblock.leg.value < superblock.nodes.size() &&
+         superblock.geometry.map_offset.value >= kHeaderArea + kSector;
 }
 
 bool IsSound(const Superblock& superblock) {
@@ -30,7 +33,8 @@ bool IsSound(const Superblock& superblock) {
   return IsSound(superblock.geometry) && superblock.master.value < superblock.nodes.size() &&
          tail.value % kCacheLine == 0 && superblock.epoch_start.value % kSector == 0 &&
          superblock.epoch_start <= superblock.journaled && tail <= superblock.journaled &&
-         HasRoomToGoOn(superblock) && superblock.journaled - tail <= superblock.geometry.log_size;
+         HasRoomToGoOn(superblock) && FitsItsLayout(superblock) &&
+         superblock.journaled - tail <= superblock.geometry.log_size;
 }
 
 }  // namespace
@@ -42,7 +46,14 @@ std::string EncodeSuperblockBody(const Superblock& superblock) {
   body.set_pool_uuid(superblock.pool_uuid.ToBytes());
   body.set_store_uuid(superblock.store_uuid.ToBytes());
   body.set_layout(static_cast<Body::Layout>(superblock.layout));
-  for (const std::string& node : superblock.nodes) body.add_legs()->set_node(node);
+  if (superblock.membership.legs.empty()) {
+    for (const std::string& node : superblock.nodes) body.add_legs()->set_node(node);
+  } else {
+    body.set_membership(EncodeMembership(superblock.membership));
+  }
+  body.set_leg(superblock.leg.value);
+  body.set_promise(superblock.promise.value);
+  body.set_tracked_from(superblock.tracked_from.value);
 
   const Geometry& geometry = superblock.geometry;
   body.set_size(geometry.size);
@@ -108,7 +119,17 @@ std::optional<Superblock> DecodeSuperblockBody(std::string_view bytes) {
                         .epoch_start = Position(body.epoch_start()),
                         .journaled = Position(body.journaled()),
                         .tail = {Position(body.tail_position()), Sequence(body.tail_sequence())},
-                        .state = {StateVersion(body.state_version()), body.state()}};
+                        .state = {StateVersion(body.state_version()), body.state()},
+                        .leg = NodeId(body.leg()),
+                        .promise = Term(body.promise()),
+                        .tracked_from = Position(body.tracked_from())};
+  if (!body.membership().empty()) {
+    std::optional<Membership> membership = DecodeMembership(body.membership());
+    if (!membership || body.legs_size() > 0) return std::nullopt;
+    superblock.membership = std::move(*membership);
+    for (const Membership::Leg& leg : superblock.membership.legs)
+      superblock.nodes.push_back(leg.node);
+  }
   for (const Body::Leg& leg : body.legs()) superblock.nodes.push_back(leg.node());
   for (const uint64_t ring : body.witnesses()) superblock.witnesses.emplace_back(ring);
   if (!IsSound(superblock)) return std::nullopt;

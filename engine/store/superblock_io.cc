@@ -8,7 +8,8 @@ namespace {
 bool IsSameStore(const Superblock& known, const Superblock& found) {
   Geometry resized = known.geometry;
   resized.size = found.geometry.size;
-  return found.store_uuid == known.store_uuid && found.nodes == known.nodes &&
+  return found.store_uuid == known.store_uuid &&
+         (found.nodes == known.nodes || found.layout != Layout::kShared) &&
          found.geometry == resized;
 }
 

@@ -28,6 +28,10 @@ std::string WordFor(ArbiterKind arbiter) {
       return "reservation";
     case ArbiterKind::kCommand:
       return "command";
+    case ArbiterKind::kEtcd:
+      return "etcd";
+    case ArbiterKind::kFixed:
+      return "fixed";
   }
   return {};
 }
@@ -44,6 +48,8 @@ std::string WordFor(Role role) {
       return "master";
     case Role::kRetiring:
       return "retiring";
+    case Role::kLeg:
+      return "leg";
     case Role::kUnmapped:
     case Role::kStopped:
       break;
