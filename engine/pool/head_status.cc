@@ -163,6 +163,7 @@ std::string SharedHead::Reason() const {
       return fmt::format("{} is taking over", own_name());
     case Role::kUnmapped:
     case Role::kStopped:
+    case Role::kLeg:
       return "";
     case Role::kPeer:
     case Role::kSeeking:
