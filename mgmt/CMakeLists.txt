@@ -8,6 +8,7 @@ target_link_libraries(brmr_control PUBLIC brmr_base)
 # The node.
 add_library(brmr_mgmt STATIC
   calls/leg_calls.cc calls/peer_server.cc calls/switchboard.cc calls/wire.cc
+  calls/wire_head.cc
   commands/dispatcher.cc commands/head_commands.cc commands/leg_client.cc commands/map_command.cc
   commands/pool_commands.cc commands/pool_session.cc commands/resize_command.cc
   commands/status_query.cc

@@ -2,6 +2,7 @@
 
 #include "mgmt/calls/wire.h"
 #include "mgmt/leg/store_work.h"
+#include "mgmt/text.h"
 
 namespace brmr {
 namespace {
@@ -20,7 +21,8 @@ Result<> Admit(const Leg& leg, const Request& request, const Caller& caller) {
   const bool needs_hold = (defines && !pool) || request.has_forget() || request.has_prepare() ||
                           request.has_map() || request.has_create_store() ||
                           request.has_attach_store() || request.has_detach_store() ||
-                          request.has_grow_file() || request.has_grow();
+                          request.has_grow_file() || request.has_grow() ||
+                          request.has_admit_leg() || request.has_drop_leg();
   if (needs_hold && !caller.has_hold) return Fail("the command does not hold the leg");
   return {};
 }
@@ -101,6 +103,27 @@ void CallHead(Head& head, const Request& request, Done done) {
   head.Map(*options, std::move(done));
 }
 
+void CallMember(Member& member, const Request& request, Done done) {
+  if (request.has_admit_leg()) {
+    const peer::AdmitLeg& admit = request.admit_leg();
+    const std::optional<Uuid> store = Uuid::FromBytes(admit.store_uuid());
+    if (!store || !CheckNodeName(admit.node())) return done(Fail("the request is unusable"));
+    return member.AdmitLeg(NodeId(admit.place()), admit.node(), *store, std::move(done));
+  }
+  if (request.has_drop_leg()) {
+    return member.DropLeg(request.drop_leg().node(), request.drop_leg().for_good(),
+                          std::move(done));
+  }
+  if (request.has_discard_history()) {
+    return member.DiscardHistory(request.discard_history().node(), std::move(done));
+  }
+  if (request.has_verify()) {
+    return member.Verify({request.verify().repair(), request.verify().source()}, std::move(done));
+  }
+  member.CancelVerify();
+  done({});
+}
+
 }  // namespace
 
 void CallLeg(Leg& leg, const Request& request, const Caller& caller,
@@ -124,6 +147,13 @@ void CallLeg(Leg& leg, const Request& request, const Caller& caller,
     case Request::kSetDurability:
       return head.Call([&](Head& live, Done then) { CallHead(live, request, std::move(then)); },
                        done);
+    case Request::kAdmitLeg:
+    case Request::kDropLeg:
+    case Request::kDiscardHistory:
+    case Request::kVerify:
+    case Request::kCancelVerify:
+      return head.CallMember(
+          [&](Member& live, Done then) { CallMember(live, request, std::move(then)); }, done);
     case Request::kTryDiscard:
       return leg.discard_trial().Serve(request.try_discard(), caller.session, reply, done);
     case Request::kSettle:

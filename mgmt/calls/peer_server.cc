@@ -55,7 +55,10 @@ class PeerServer::Session : public std::enable_shared_from_this<Session>, Pinned
   void Answer(peer::Reply& reply, const Result<>& result) {
     if (!result) reply.set_error(result.error().message);
     const auto report = [&](const std::string& pool, const std::string& uuid) {
-      *reply.add_reports() = Pack(server_.legs_.Facts(pool, Uuid::FromBytes(uuid)));
+      LegFacts facts = server_.legs_.Facts(pool, Uuid::FromBytes(uuid));
+      // Those of many pools would not fit a message.
+      if (facts.head && request_.has_survey()) facts.head->verify.differences.clear();
+      *reply.add_reports() = Pack(facts);
     };
     if (!request_.has_survey()) report(request_.pool(), request_.pool_uuid());
     for (const auto& pool : request_.survey().pools()) {

@@ -2,18 +2,13 @@
 
 #include <algorithm>
 
+#include "mgmt/calls/wire_head.h"
 #include "mgmt/text.h"
 
 namespace brmr {
 namespace {
 
 constexpr std::string_view kNonsense = "it is damaged, or comes from a newer release of brmr";
-
-template <typename Enum>
-std::optional<Enum> EnumUpTo(Enum last, uint32_t number) {
-  if (number > static_cast<uint32_t>(last)) return std::nullopt;
-  return static_cast<Enum>(number);
-}
 
 std::string PackSuperblock(const std::optional<Superblock>& superblock) {
   if (!superblock) return {};
@@ -25,42 +20,6 @@ std::optional<Superblock> UnpackSuperblock(const std::string& bytes) {
   auto found = DecodeSuperblock({AsBytes(bytes)});
   if (!found) return std::nullopt;
   return std::move(found->superblock);
-}
-
-peer::Head PackHead(const HeadStatus& head) {
-  peer::Head message;
-  message.set_role(static_cast<uint32_t>(head.role));
-  if (head.master) message.set_master(head.master->value);
-  message.set_peer_current(head.peer_current);
-  message.set_peer_connected(head.peer_connected);
-  message.set_blocked(head.blocked);
-  message.set_reason(head.reason);
-  message.set_used_bytes(head.log.used_bytes);
-  message.set_ram_only_bytes(head.log.ram_only_bytes);
-  message.set_writes_acked_from_ram(head.log.writes_acked_from_ram);
-  message.set_writes_acked_from_journal(head.log.writes_acked_from_journal);
-  message.set_reads(head.log.reads);
-  message.set_recovered_bytes(head.recovered_bytes);
-  return message;
-}
-
-std::optional<HeadStatus> UnpackHead(const peer::Head& message, const PoolRecord& record) {
-  const auto role = EnumUpTo(Role::kStopped, message.role());
-  if (!role || !record.superblock) return std::nullopt;
-  return HeadStatus{
-      .role = *role,
-      .superblock = *record.superblock,
-      .master = message.has_master() ? std::optional(NodeId(message.master())) : std::nullopt,
-      .peer_current = message.peer_current(),
-      .peer_connected = message.peer_connected(),
-      .blocked = message.blocked(),
-      .reason = message.reason(),
-      .log = {.used_bytes = message.used_bytes(),
-              .ram_only_bytes = message.ram_only_bytes(),
-              .writes_acked_from_ram = message.writes_acked_from_ram(),
-              .writes_acked_from_journal = message.writes_acked_from_journal(),
-              .reads = message.reads()},
-      .recovered_bytes = message.recovered_bytes()};
 }
 
 }  // namespace
@@ -94,22 +53,24 @@ peer::Definition Pack(const Definition& definition) {
   message.set_manual_target(definition.manual_target);
   message.set_discard_off(!definition.discard);
   message.set_protocol(static_cast<uint32_t>(definition.protocol));
+  message.set_resync_paused(definition.resync_paused);
+  message.set_resync_limit(definition.resync_limit);
   message.set_revision(definition.revision);
   return message;
 }
 
 Result<Definition> Unpack(const peer::Definition& message) {
   const auto uuid = Uuid::FromBytes(message.uuid());
-  const auto layout = EnumUpTo(Layout::kShared, message.layout());
+  const auto layout = EnumUpTo(Layout::kMirror, message.layout());
   const auto durability = EnumUpTo(Durability::kDisk, message.durability());
   const auto protocol = EnumUpTo(Protocol::kBoth, message.protocol());
   const auto& nodes = message.nodes();
-  const bool sound_nodes = (nodes.size() == 1 || (nodes.size() == 2 && nodes[0] != nodes[1])) &&
-                           std::all_of(nodes.begin(), nodes.end(), [](const std::string& node) {
-                             return CheckNodeName(node).has_value();
-                           });
-  if (!uuid || !layout || !durability || !protocol || !sound_nodes ||
-      !CheckPoolName(message.name())) {
+  const bool sound_nodes =
+      layout && LegLimits(*layout).Allow(static_cast<size_t>(nodes.size())) &&
+      std::all_of(nodes.begin(), nodes.end(), [&](const std::string& node) {
+        return CheckNodeName(node) && std::count(nodes.begin(), nodes.end(), node) == 1;
+      });
+  if (!uuid || !durability || !protocol || !sound_nodes || !CheckPoolName(message.name())) {
     return Fail("{}", kNonsense);
   }
   const auto& names = message.allowed_names();
@@ -128,6 +89,8 @@ Result<Definition> Unpack(const peer::Definition& message) {
                     .manual_target = message.manual_target(),
                     .discard = !message.discard_off(),
                     .protocol = *protocol,
+                    .resync_paused = message.resync_paused(),
+                    .resync_limit = message.resync_limit(),
                     .revision = message.revision()};
 }
 
@@ -185,14 +148,14 @@ peer::Map Pack(const MapOptions& options) {
 
 Result<MapOptions> Unpack(const peer::Map& message) {
   const auto claim = EnumUpTo(Claim::kByForce, message.claim());
-  const auto arbiter = EnumUpTo(ArbiterKind::kCommand, message.arbiter());
+  const auto arbiter = EnumUpTo(ArbiterKind::kFixed, message.arbiter());
   const auto durability = EnumUpTo(Durability::kDisk, message.durability());
   if (!claim || !arbiter || !durability) return Fail("the request is unusable: {}", kNonsense);
   return MapOptions{*claim, *arbiter, *durability, message.accept_data_loss()};
 }
 
 Result<ArbiterKind> Unpack(const peer::Prepare& message) {
-  const auto arbiter = EnumUpTo(ArbiterKind::kCommand, message.arbiter());
+  const auto arbiter = EnumUpTo(ArbiterKind::kFixed, message.arbiter());
   if (!arbiter) return Fail("the request is unusable: {}", kNonsense);
   return *arbiter;
 }

@@ -68,6 +68,45 @@ void LegClient::Inspect() {
   if (facts_.problem.empty()) facts_.problem = reply->error();
 }
 
+Result<> LegClient::Do(peer::Request request, Duration patience) {
+  const auto reply = Ask(std::move(request), patience);
+  return reply ? Result<>() : Fail(reply);
+}
+
+Result<> LegClient::Verify(const VerifyOptions& options) {
+  peer::Request request;
+  request.mutable_verify()->set_repair(options.repair);
+  request.mutable_verify()->set_source(options.source);
+  return Do(request, kDiskPatience);
+}
+
+Result<> LegClient::CancelVerify() {
+  peer::Request request;
+  request.mutable_cancel_verify();
+  return Do(request, kBriefPatience);
+}
+
+Result<> LegClient::DiscardHistory(const std::string& node) {
+  peer::Request request;
+  request.mutable_discard_history()->set_node(node);
+  return Do(request, kLongPatience);
+}
+
+Result<> LegClient::AdmitLeg(NodeId place, const std::string& node, const Uuid& store) {
+  peer::Request request;
+  request.mutable_admit_leg()->set_place(place.value);
+  request.mutable_admit_leg()->set_node(node);
+  request.mutable_admit_leg()->set_store_uuid(store.ToBytes());
+  return Do(request, kLongPatience);
+}
+
+Result<> LegClient::DropLeg(const std::string& node, bool for_good) {
+  peer::Request request;
+  request.mutable_drop_leg()->set_node(node);
+  request.mutable_drop_leg()->set_for_good(for_good);
+  return Do(request, kLongPatience);
+}
+
 Result<> ProveOneDisk(const DiskView& first, const DiskView& second) {
   const std::string nonce = Uuid::Random().ToString();
   // A reservation lets only its holder write: the master, or else the last one.

@@ -4,6 +4,7 @@
 #include <optional>
 #include <string>
 
+#include "engine/separate/member.h"
 #include "mgmt/calls/switchboard.h"
 #include "mgmt/rules/facts.h"
 
@@ -47,8 +48,17 @@ class LegClient : Pinned {
   // Has the leg read its own store, and puts the result among the facts.
   void Inspect();
 
+  // For the master of a pool with separate disks, as Member describes them. After Verify,
+  // facts().head->verify is the one that it began.
+  [[nodiscard]] Result<> Verify(const VerifyOptions& options);
+  [[nodiscard]] Result<> CancelVerify();
+  [[nodiscard]] Result<> DiscardHistory(const std::string& node);
+  [[nodiscard]] Result<> AdmitLeg(NodeId place, const std::string& node, const Uuid& store);
+  [[nodiscard]] Result<> DropLeg(const std::string& node, bool for_good);
+
  private:
   Result<peer::Reply> Exchange(peer::Request request, Duration patience);
+  Result<> Do(peer::Request request, Duration patience);
 
   const CallScope& scope_;
   const std::string node_;

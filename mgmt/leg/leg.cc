@@ -68,7 +68,7 @@ void Leg::Run(std::weak_ptr<void> asker, Task task, Done done) {
     const Result<> result = asker.expired() ? Fail("the command has ended") : task(keeper_);
     OnLoop(parts_.loop, [&] {
       Publish();
-      head_.SteerDiscards();
+      head_.Steer();
       head_.Export();
       done(result);
       RecordEvents();

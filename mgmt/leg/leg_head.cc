@@ -83,7 +83,7 @@ Result<> LegHead::Start(const HeadResources& resources) {
   discards_ = {.supported = resources.takes_discards,
                .arbiter = resources.arbiter,
                .heads = pool.nodes.size()};
-  SteerDiscards();
+  Steer();
   lun_.Restore();
   lun_.Attach(*head_);
   Export();
@@ -127,6 +127,7 @@ void LegHead::Stop(std::function<void()> done) {
 
 void LegHead::Destroy() {
   earlier_heads_ = Counts();
+  member_ = nullptr;
   head_.reset();
   arbiter_.reset();
   disk_.reset();
@@ -143,6 +144,11 @@ void LegHead::Call(const std::function<void(Head&, Done)>& request, Done done) {
     --requests_;
     done(result);
   });
+}
+
+void LegHead::CallMember(const std::function<void(Member&, Done)>& request, Done done) {
+  if (head_ && member_ == nullptr) return done(Fail("its legs share one disk"));
+  Call([&](Head&, Done then) { request(*member_, std::move(then)); }, std::move(done));
 }
 
 void LegHead::Unmap(Done done) {
@@ -173,11 +179,14 @@ std::optional<FreedSpace> LegHead::freed_space() const {
 
 void LegHead::NoteDiscardFence(bool fenced) {
   discards_.fenced = fenced;
-  SteerDiscards();
+  Steer();
 }
 
-void LegHead::SteerDiscards() {
-  if (head_) disk_->PassDiscards(freed_space() == FreedSpace::kReturned);
+void LegHead::Steer() {
+  if (!head_) return;
+  disk_->PassDiscards(freed_space() == FreedSpace::kReturned);
+  const Definition& pool = *record_.definition;
+  if (member_ != nullptr) member_->SteerResync({pool.resync_paused, pool.resync_limit});
 }
 
 LegCounts LegHead::Counts() const {

@@ -9,7 +9,7 @@
 #include "engine/arbiter/host_arbiter.h"
 #include "engine/host/host_disk.h"
 #include "engine/host/ring_file.h"
-#include "engine/pool/head.h"
+#include "engine/separate/member.h"
 #include "mgmt/leg/leg_lun.h"
 #include "mgmt/node_parts.h"
 #include "rdma/express_channel.h"
@@ -47,6 +47,8 @@ class LegHead : Pinned {
 
   // Makes a request of the head. Fails if there is none.
   void Call(const std::function<void(Head&, Done)>& request, Done done);
+  // The same for what only a pool with separate disks can do.
+  void CallMember(const std::function<void(Member&, Done)>& request, Done done);
   // The same for Head::Unmap, but a second call takes the first one's place.
   void Unmap(Done done);
   void Accept(std::unique_ptr<rdma::Channel> channel);
@@ -59,8 +61,8 @@ class LegHead : Pinned {
   [[nodiscard]] std::optional<FreedSpace> freed_space() const;
   // Takes the result of a DiscardTrial, which counts for as long as this head lives.
   void NoteDiscardFence(bool fenced);
-  // Brings the disk in line with freed_space, as after a change of the record.
-  void SteerDiscards();
+  // Brings discards and resyncs in line with the pool's settings, as after a change of the record.
+  void Steer();
 
   [[nodiscard]] std::optional<HeadStatus> Status() const;
   [[nodiscard]] LegCounts Counts() const;
@@ -81,6 +83,7 @@ class LegHead : Pinned {
   std::unique_ptr<HostDisk> disk_;
   std::unique_ptr<HostArbiter> arbiter_;
   std::unique_ptr<Head> head_;
+  Member* member_ = nullptr;  // The same, with separate disks.
   rdma::ExpressOptions express_;
   DiscardFacts discards_;
   int requests_ = 0;

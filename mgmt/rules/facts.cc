@@ -35,6 +35,8 @@ bool IsMapped(std::span<const LegFacts> legs) {
 
 bool MayFindMaster(std::span<const LegFacts> legs) {
   return std::any_of(legs.begin(), legs.end(), [](const LegFacts& leg) {
+    const auto& pool = leg.record.definition;
+    if (pool && HasSeparateDisks(pool->layout) && !IsHead(*pool, leg.node)) return false;
     return leg.SeesMapped() && (leg.head ? !leg.head->blocked : leg.problem.empty());
   });
 }
@@ -43,6 +45,15 @@ std::optional<NodeId> LegOf(const Definition& definition, std::string_view node)
   const auto found = std::find(definition.nodes.begin(), definition.nodes.end(), node);
   if (found == definition.nodes.end()) return std::nullopt;
   return NodeId(static_cast<uint64_t>(found - definition.nodes.begin()));
+}
+
+std::span<const std::string> HeadsOf(const Definition& definition) {
+  return std::span(definition.nodes).first(std::min(kHeads, definition.nodes.size()));
+}
+
+bool IsHead(const Definition& definition, std::string_view node) {
+  const std::optional<NodeId> leg = LegOf(definition, node);
+  return leg && leg->value < kHeads;
 }
 
 }  // namespace brmr

@@ -32,16 +32,35 @@ struct Definition {
   std::string name;
   Uuid uuid;
   Layout layout = Layout::kShared;
-  std::vector<std::string> nodes;  // One per leg, in the superblock's order.
-  StoreSizes sizes;                // For `store create`.
+  // One per leg, with the heads first. With separate disks, the others' places are the membership's
+  // to say, which lacks a node that was added and has no store yet.
+  std::vector<std::string> nodes;
+  StoreSizes sizes;  // For `store create`.
   Durability durability = Durability::kRam;
   Access access;
   bool manual_target = false;
   bool discard = true;
   Protocol protocol = Protocol::kTcp;
-  uint64_t revision = 0;  // Of two copies, the higher one counts.
+  bool resync_paused = false;
+  uint64_t resync_limit = 0;  // In bytes per second. Zero for none.
+  uint64_t revision = 0;      // Of two copies, the higher one counts.
 
   friend bool operator==(const Definition&, const Definition&) = default;
+};
+
+// Whether each leg has a disk of its own.
+[[nodiscard]] constexpr bool HasSeparateDisks(Layout layout) { return layout != Layout::kShared; }
+
+// How many legs a pool may have.
+struct LegLimits {
+  explicit constexpr LegLimits(Layout layout)
+      : least(HasSeparateDisks(layout) ? kHeads : 1),
+        most(HasSeparateDisks(layout) ? kMaxMirrorLegs : kHeads) {}
+
+  [[nodiscard]] constexpr bool Allow(size_t legs) const { return legs >= least && legs <= most; }
+
+  size_t least;
+  size_t most;
 };
 
 // What a node keeps about one pool in its state folder.
@@ -102,5 +121,9 @@ struct LegFacts {
 
 // The index of a node among the pool's legs.
 [[nodiscard]] std::optional<NodeId> LegOf(const Definition& definition, std::string_view node);
+
+// The nodes that export the pool, of which one is its master.
+[[nodiscard]] std::span<const std::string> HeadsOf(const Definition& definition);
+[[nodiscard]] bool IsHead(const Definition& definition, std::string_view node);
 
 }  // namespace brmr
