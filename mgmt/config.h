@@ -10,6 +10,7 @@
 
 #include "base/clock.h"
 #include "base/result.h"
+#include "engine/arbiter/etcd_options.h"
 #include "rdma/transport.h"
 
 namespace brmr {
@@ -48,6 +49,9 @@ struct Config {
   Duration takeover_timeout = std::chrono::seconds(2);
   Duration disk_timeout = std::chrono::seconds(10);
   Duration fence_timeout = std::chrono::seconds(30);
+
+  // The arbiter of pools with separate disks, if there is an [etcd] table.
+  std::optional<EtcdOptions> etcd;
 
   std::map<std::string, NodeConfig> nodes;  // By name. Never empty.
 };

@@ -5,6 +5,7 @@
 #include <array>
 #include <filesystem>
 #include <optional>
+#include <sstream>
 
 #include "mgmt/config.h"
 #include "mgmt/config_values.h"
@@ -17,9 +18,19 @@ using Keys = std::span<const std::string_view>;
 
 constexpr auto kTopKeys = std::to_array<std::string_view>(
     {"transport", "secret_file", "control_group", "iqn_prefix", "takeover_timeout", "disk_timeout",
-     "fence_timeout", "socket", "state_dir", "ram_dir", "nodes"});
+     "fence_timeout", "socket", "state_dir", "ram_dir", "etcd", "nodes"});
+constexpr auto kEtcdKeys =
+    std::to_array<std::string_view>({"endpoints", "ca_file", "cert_file", "key_file", "prefix"});
 constexpr auto kNodeKeys = std::to_array<std::string_view>(
     {"address", "portal", "metrics", "fence_command", "socket", "state_dir", "ram_dir"});
+
+struct Section {
+  Keys keys;
+  std::string_view place;
+};
+constexpr auto kSections = std::to_array<Section>({{kTopKeys, "above the first heading"},
+                                                   {kNodeKeys, "under a [nodes.NAME] heading"},
+                                                   {kEtcdKeys, "under the heading [etcd]"}});
 
 bool Has(Keys keys, std::string_view key) { return std::ranges::count(keys, key) > 0; }
 
@@ -39,7 +50,7 @@ class Parser {
   explicit Parser(const std::string& path) { config_.path = path; }
 
   Result<Config> Parse(const toml::table& top) {
-    CheckKeys(top, kTopKeys, kNodeKeys, "under a [nodes.NAME] heading");
+    CheckKeys(top, kTopKeys);
     Read(top, "transport", config_.transport, ParseTransport);
     Read(top, "iqn_prefix", config_.iqn_prefix, ParseIqnPrefix);
     Read(top, "takeover_timeout", config_.takeover_timeout, ParseTimeout);
@@ -48,6 +59,7 @@ class Parser {
     Read(top, "control_group", config_.control_group,
          [](std::string_view text) { return Result<std::string>(text); });
     ReadPath(top, "secret_file", config_.secret_file);
+    if (const toml::node* etcd = top.get("etcd")) ReadEtcd(*etcd);
 
     NodeConfig defaults{.socket = std::string(kDefaultSocket),
                         .state_dir = "/var/lib/brmr",
@@ -73,16 +85,17 @@ class Parser {
     error_ = Error{fmt::format("{}:{}: {}", Printable(config_.path), where.begin.line, what)};
   }
 
-  // `misplaced` are the keys that are valid `elsewhere`.
-  void CheckKeys(const toml::table& table, Keys valid, Keys misplaced, std::string_view elsewhere) {
+  void CheckKeys(const toml::table& table, Keys valid) {
     for (const auto& [key, value] : table) {
       if (Has(valid, key.str())) continue;
-      if (Has(misplaced, key.str())) {
-        Complain(key.source(), fmt::format("the key {} belongs {}", Quoted(key.str()), elsewhere));
-        continue;
-      }
       std::vector<std::string_view> all(valid.begin(), valid.end());
-      all.insert(all.end(), misplaced.begin(), misplaced.end());
+      for (const auto& [keys, place] : kSections) {
+        if (Has(keys, key.str())) {
+          return Complain(key.source(),
+                          fmt::format("the key {} belongs {}", Quoted(key.str()), place));
+        }
+        all.insert(all.end(), keys.begin(), keys.end());
+      }
       Complain(key.source(), fmt::format("unknown key {}. Did you mean \"{}\"?", Quoted(key.str()),
                                          Nearest(key.str(), all)));
     }
@@ -142,6 +155,39 @@ class Parser {
     }
   }
 
+  // A list, or one text. Either may have commas, as ETCDCTL_ENDPOINTS does.
+  void ReadEndpoints(const toml::node& value, std::vector<std::string>& endpoints) {
+    if (const toml::array* list = value.as_array()) {
+      for (const toml::node& item : *list) ReadEndpoints(item, endpoints);
+      return;
+    }
+    const Result<std::string> text = TextOf(value);
+    if (!text) return Complain(value.source(), "endpoints: " + text.error().message);
+    std::istringstream items(*text);
+    for (std::string item; std::getline(items, item, ',');) {
+      const Result<std::string> url = ParseEndpoint(Trimmed(item));
+      if (!url) return Complain(value.source(), "endpoints: " + url.error().message);
+      if (std::ranges::count(endpoints, *url) == 0) endpoints.push_back(*url);
+    }
+  }
+
+  void ReadEtcd(const toml::node& value) {
+    const toml::table* table = value.as_table();
+    if (table == nullptr) {
+      return Complain(value.source(), "expected the heading [etcd], and its keys below");
+    }
+    CheckKeys(*table, kEtcdKeys);
+    EtcdOptions& etcd = config_.etcd.emplace();
+    if (const toml::node* list = table->get("endpoints")) ReadEndpoints(*list, etcd.endpoints);
+    ReadPath(*table, "ca_file", etcd.ca_file);
+    ReadPath(*table, "cert_file", etcd.cert_file);
+    ReadPath(*table, "key_file", etcd.key_file);
+    Read(*table, "prefix", etcd.prefix, ParseKeyPrefix);
+    if (const Result<> checked = CheckEtcd(etcd); !checked) {
+      Complain(value.source(), checked.error().message);
+    }
+  }
+
   void ReadNode(const toml::key& name, const toml::node& value, NodeConfig node) {
     node.name = name.str();
     if (const Result<> checked = CheckNodeName(node.name); !checked) {
@@ -158,7 +204,7 @@ class Parser {
       return Complain(name.source(), R"(a node's name with dots needs quotes: [nodes."san1.lan"])");
     }
 
-    CheckKeys(*table, kNodeKeys, kTopKeys, "above the first [nodes.NAME] heading");
+    CheckKeys(*table, kNodeKeys);
     if (!table->contains("address")) {
       return Complain(name.source(), fmt::format("node {} has no address. Add a line such as: "
                                                  "address = \"10.0.0.1\"",

@@ -128,6 +128,56 @@ Result<rdma::Address> ParseListenAddress(std::string_view text) {
   return rdma::Address{*ip, address->port};
 }
 
+Result<std::string> ParseEndpoint(std::string_view text) {
+  constexpr uint16_t kEtcdPort = 2379;
+  // Says nothing of the text, which may hold a password.
+  if (text.find('@') != text.npos) {
+    return Fail("brmr does not log in to etcd with a password. Give it a cert_file and a key_file");
+  }
+  const std::string url = Lowered(text);
+  const size_t start = url.starts_with("https://") ? 8 : url.starts_with("http://") ? 7 : 0;
+  std::string_view rest = std::string_view(url).substr(start);
+  if (rest.ends_with('/')) rest.remove_suffix(1);
+  const bool bare = start != 0 && rest.find('/') == rest.npos;
+  const Result<rdma::Address> address = SplitHostAndPort(bare ? rest : "", kEtcdPort);
+  if (!address) return Fail(address);
+  if (!CanonicalIp(address->ip) && !IsHostName(address->ip)) {
+    return Fail(
+        "{} is not an endpoint. Expected https:// or http://, a host and optionally a port, such "
+        "as https://10.0.0.5:{}",
+        Quoted(text), kEtcdPort);
+  }
+  return url.substr(0, start) + JoinHostAndPort(address->ip, address->port);
+}
+
+Result<std::string> ParseKeyPrefix(std::string_view text) {
+  constexpr size_t kMaxLength = 200;
+  if (text.empty() || text.size() > kMaxLength ||
+      std::ranges::any_of(text, [](char c) { return c <= ' ' || c > '~'; })) {
+    return Fail(
+        R"({} is not a prefix. Expected 1 to {} ASCII characters and no space, as "/brmr/")",
+        Quoted(text), kMaxLength);
+  }
+  return fmt::format("{}{}", text, text.ends_with('/') ? "" : "/");
+}
+
+Result<> CheckEtcd(const EtcdOptions& etcd) {
+  if (etcd.endpoints.empty()) {
+    return Fail(
+        R"([etcd] has no endpoints. Add a line such as: endpoints = ["https://10.0.0.5:2379"])");
+  }
+  if (etcd.cert_file.empty() != etcd.key_file.empty()) {
+    return Fail("[etcd] has only one of cert_file and key_file. Give both, or neither");
+  }
+  const auto secure = [](const std::string& url) { return url.starts_with("https:"); };
+  const auto plain = std::ranges::find_if_not(etcd.endpoints, secure);
+  if (plain != etcd.endpoints.end() && (!etcd.ca_file.empty() || !etcd.cert_file.empty() ||
+                                        std::ranges::any_of(etcd.endpoints, secure))) {
+    return Fail("[etcd] is set up for TLS, but {} would not use it. Write https://", *plain);
+  }
+  return {};
+}
+
 std::string JoinHostAndPort(const std::string& host, uint16_t port) {
   if (host.find(':') == std::string::npos) return fmt::format("{}:{}", host, port);
   return fmt::format("[{}]:{}", host, port);

@@ -5,6 +5,7 @@
 
 #include "base/clock.h"
 #include "base/result.h"
+#include "engine/arbiter/etcd_options.h"
 #include "rdma/transport.h"
 
 // The values of the config file, each from its text. Letter case does not matter, but in paths.
@@ -25,6 +26,15 @@ namespace brmr {
 
 // "9471" or "localhost:9471" for loopback, or an IP address and a port. The IP may be a wildcard.
 [[nodiscard]] Result<rdma::Address> ParseListenAddress(std::string_view text);
+
+// "https://etcd1" or "http://10.0.0.1:2379/". Comes back with its port, and without the last slash.
+[[nodiscard]] Result<std::string> ParseEndpoint(std::string_view text);
+
+// The start of a key in etcd, in which letter case does matter. Comes back with a slash at its end.
+[[nodiscard]] Result<std::string> ParseKeyPrefix(std::string_view text);
+
+// Whether the keys of [etcd] make sense together.
+[[nodiscard]] Result<> CheckEtcd(const EtcdOptions& etcd);
 
 [[nodiscard]] std::string JoinHostAndPort(const std::string& host, uint16_t port);
 

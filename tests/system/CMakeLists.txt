@@ -5,9 +5,9 @@ brmr_use(brmr_client PUBLIC libiscsi)
 target_link_libraries(brmr_client PUBLIC brmr_base brmr_temp)
 
 # Real tgtds in a sandbox, and the means to break their disk and their link. It brings its own main.
-add_library(brmr_harness STATIC harness/cluster.cc harness/crowd.cc harness/faulty_disk.cc
-                                harness/linearizable.cc harness/relay.cc harness/sandbox.cc
-                                harness/sockets.cc harness/terminal.cc)
+add_library(brmr_harness STATIC harness/cluster.cc harness/crowd.cc harness/etcd.cc
+                                harness/faulty_disk.cc harness/linearizable.cc harness/relay.cc
+                                harness/sandbox.cc harness/sockets.cc harness/terminal.cc)
 brmr_use(brmr_harness PRIVATE fuse3 nlohmann_json)
 target_link_libraries(brmr_harness PUBLIC brmr_client brmr_config GTest::gtest)
 set_source_files_properties(
@@ -33,6 +33,9 @@ target_compile_options(monitoring_system_test PRIVATE -O0)
 
 brmr_test(reserve_system_test LABEL system LIBRARIES brmr_harness SOURCES reservation_test.cc)
 target_compile_options(reserve_system_test PRIVATE -O0)
+
+brmr_test(registry_test LABEL system LIBRARIES brmr_arbiter brmr_harness SOURCES registry_test.cc)
+target_compile_options(registry_test PRIVATE -O0)
 
 brmr_test(image_test LABEL system LIBRARIES brmr_engine brmr_harness SOURCES stored_image_test.cc)
 add_executable(make_image images/make_image.cc)

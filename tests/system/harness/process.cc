@@ -73,6 +73,8 @@ bool Process::Ended() {
 
 std::string Process::OutputSoFar() const { return ReadFile(PathOf(out_)); }
 
+std::string Process::ErrorsSoFar() const { return ReadFile(PathOf(err_)); }
+
 Exit Process::Wait(Duration patience) {
   if (!Eventually([this] { return Ended(); }, patience)) {
     kill(pid_, SIGKILL);

@@ -44,6 +44,7 @@ class Process : Pinned {
   [[nodiscard]] pid_t pid() const { return pid_; }
   [[nodiscard]] bool Ended();
   [[nodiscard]] std::string OutputSoFar() const;
+  [[nodiscard]] std::string ErrorsSoFar() const;
   // Kills it once the time is up.
   Exit Wait(Duration patience = 3 * kPatience);
 

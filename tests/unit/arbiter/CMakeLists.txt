@@ -1,5 +1,5 @@
 brmr_test(
   arbiter_test
   LABEL unit
-  SOURCES host_arbiter_test.cc reservation_test.cc write_gate_test.cc
+  SOURCES etcd_messages_test.cc host_arbiter_test.cc reservation_test.cc write_gate_test.cc
   LIBRARIES brmr_arbiter)
