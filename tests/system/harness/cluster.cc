@@ -58,9 +58,14 @@ AssertionResult Cluster::Up(const Words& options) {
   if (std::filesystem::exists(dir_ + "/cluster.json")) {
     const json described = json::parse(ReadFile(dir_ + "/cluster.json"));
     for (const json& about : described.at("nodes")) {
-      nodes_[about.at("name")] = {about.at("socket"),  about.at("pidfile"), about.at("store"),
-                                  about.at("ram_dir"), about.at("url"),     about.at("tgt_socket"),
-                                  about.at("log"),     about.at("port")};
+      nodes_[about.at("name")] = {about.at("socket"),
+                                  about.at("pidfile"),
+                                  about.at("store"),
+                                  about.at("ram_dir"),
+                                  TextOrEmpty(about.at("url")),
+                                  TextOrEmpty(about.at("tgt_socket")),
+                                  about.at("log"),
+                                  about.at("port")};
     }
   }
   return Succeeded(up);
@@ -125,6 +130,13 @@ PoolState Cluster::Status(const std::string& name, const std::string& pool) cons
                   .epoch = about.at("epoch")};
   for (const json& leg : about.at("legs")) {
     state.legs[leg.at("node")] = leg.at("state");
+    if (const json resync = leg.value("resync", json()); !resync.is_null()) {
+      state.resync_left[leg.at("node")] = resync.at("left_bytes");
+    }
+    if (const json repairs = leg.value("repairs", json()); !repairs.is_null()) {
+      state.resynced[leg.at("node")] = repairs.at("resynced_bytes");
+      state.read_errors[leg.at("node")] = repairs.at("read_errors");
+    }
     if (const json& counts = leg.at("counts"); leg.at("node") == name && !counts.is_null()) {
       state.served_as_peer = counts.at("served_as_peer");
     }

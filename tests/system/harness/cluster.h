@@ -17,7 +17,7 @@ struct ClusterNode {
   std::string pidfile;
   std::string store;
   std::string ram_dir;
-  std::string url;
+  std::string url;  // Empty unless it is a head.
   std::string tgt_socket;
   std::string log;
   uint16_t port = 0;  // Where the other node reaches it.
@@ -31,6 +31,9 @@ struct PoolState {
   std::string master;
   uint64_t epoch = 0;
   std::map<std::string, std::string> legs;
+  std::map<std::string, uint64_t> resync_left;  // Of the legs that are syncing.
+  std::map<std::string, uint64_t> resynced;
+  std::map<std::string, uint64_t> read_errors;
   uint64_t acked_from_ram = 0;
   uint64_t acked_from_journal = 0;
   uint64_t ram_only_bytes = 0;
@@ -41,8 +44,9 @@ struct PoolState {
 
 [[nodiscard]] inline std::string Other(const std::string& node) { return node == "a" ? "b" : "a"; }
 
-// Two real tgtds, "a" and "b", run by scripts/cluster. What goes wrong fails the current test, and
-// so does a node that crashes or ends unasked. A test that has failed gets the nodes' logs.
+// Two real tgtds, "a" and "b", and whatever else scripts/cluster runs for the layout. What goes
+// wrong fails the current test, and so does a node that crashes or ends unasked. A test that has
+// failed gets the nodes' logs.
 class Cluster : Pinned {
  public:
   explicit Cluster(const std::string& folder_name = "cluster") : dir_(folder_ / folder_name) {}

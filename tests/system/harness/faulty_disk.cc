@@ -23,6 +23,11 @@ struct FaultyDiskOperations {
   static FaultyDisk& Disk() { return *static_cast<FaultyDisk*>(fuse_get_context()->private_data); }
   static int Outcome(ssize_t result) { return result < 0 ? -errno : static_cast<int>(result); }
 
+  static bool IsBad(off_t offset, size_t size) {
+    const off_t bad = Disk().bad_byte_;
+    return offset <= bad && bad < offset + static_cast<off_t>(size);
+  }
+
   template <typename Call>
   static int Io(bool writes, const Call& call) {
     FaultyDisk& disk = Disk();
@@ -46,10 +51,15 @@ struct FaultyDiskOperations {
       return 0;
     };
     table.read = [](const char*, char* into, size_t size, off_t offset, fuse_file_info*) {
+      if (IsBad(offset, size)) return -EIO;
       return Io(false, [&](int fd) { return pread(fd, into, size, offset); });
     };
     table.write = [](const char*, const char* from, size_t size, off_t offset, fuse_file_info*) {
-      return Io(true, [&](int fd) { return pwrite(fd, from, size, offset); });
+      return Io(true, [&](int fd) {
+        const ssize_t written = pwrite(fd, from, size, offset);
+        if (IsBad(offset, size)) Disk().bad_byte_ = -1;
+        return written;
+      });
     };
     table.fallocate = [](const char*, int mode, off_t offset, off_t size, fuse_file_info*) {
       return Io(true, [&](int fd) { return fallocate(fd, mode, offset, size); });
@@ -90,6 +100,8 @@ FaultyDisk::~FaultyDisk() {
   fuse_unmount(fuse_);
   fuse_destroy(fuse_);
 }
+
+void FaultyDisk::Spoil(uint64_t offset) { bad_byte_ = static_cast<off_t>(offset); }
 
 void FaultyDisk::Set(Mode mode) {
   const std::scoped_lock lock(mutex_);

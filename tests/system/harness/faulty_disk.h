@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <condition_variable>
 #include <mutex>
 #include <string>
@@ -36,6 +37,10 @@ class FaultyDisk : Pinned {
   // No I/O is under way as in the earlier mode when this returns.
   void Set(Mode mode);
 
+  // Reads of this byte fail until it is written, as those of a bad sector do.
+  void Spoil(uint64_t offset);
+  [[nodiscard]] bool spoiled() const { return bad_byte_ >= 0; }
+
  private:
   friend struct FaultyDiskOperations;
 
@@ -45,6 +50,7 @@ class FaultyDisk : Pinned {
   std::mutex mutex_;
   std::condition_variable changed_;
   Mode mode_ = Mode::kHealthy;
+  std::atomic<off_t> bad_byte_ = -1;
 
   fuse* fuse_ = nullptr;
   std::thread server_;

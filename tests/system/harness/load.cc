@@ -21,6 +21,11 @@ void Load::Stop() {
   if (thread_.joinable()) thread_.join();
 }
 
+void Load::Resume() {
+  stopping_ = false;
+  thread_ = StartThread("load", [this] { Run(); });
+}
+
 Result<> Load::AwaitWrites(uint64_t count) {
   const uint64_t goal = acknowledged_ + count;
   if (Eventually([&] { return acknowledged_ >= goal || !Verdict(); })) return Verdict();

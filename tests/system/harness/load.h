@@ -33,6 +33,8 @@ class Load : Pinned {
   void UsePath(const std::string& url);
 
   void Stop();
+  // After Stop, and once the writes that it left in flight have had their effect.
+  void Resume();
 
   // Stops, and reads everything back through `url`.
   [[nodiscard]] Result<> Verify(const std::string& url);

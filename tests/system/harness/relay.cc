@@ -19,17 +19,25 @@ Relay::~Relay() {
 }
 
 void Relay::Insert(const Cluster& cluster) {
-  for (const char* name : {"a", "b"}) {
-    const uint16_t real_port = cluster.node(Other(name)).port;
-    uint16_t port = 0;
-    const Fd& listener = listeners_.emplace_back(Listen(port));
-    acceptors_.push_back(
-        StartThread("relay", [this, &listener, real_port] { Accept(listener, real_port); }));
-    cluster.EditConfig(name, fmt::format("127.0.0.1:{}", real_port),
-                       fmt::format("address = '127.0.0.1:{}'", port));
-    cluster.Stop(name);
-  }
+  for (const char* name : {"a", "b"}) Divert(cluster, name, Other(name));
   for (const char* name : {"a", "b"}) cluster.Start(name);
+}
+
+void Relay::InsertBefore(const Cluster& cluster, const std::string& leg) {
+  for (const char* name : {"b", "a"}) Divert(cluster, name, leg);
+  for (const char* name : {"a", "b"}) cluster.Start(name);
+}
+
+// Leaves `from` stopped.
+void Relay::Divert(const Cluster& cluster, const std::string& from, const std::string& to) {
+  const uint16_t real_port = cluster.node(to).port;
+  uint16_t port = 0;
+  const Fd& listener = listeners_.emplace_back(Listen(port));
+  acceptors_.push_back(
+      StartThread("relay", [this, &listener, real_port] { Accept(listener, real_port); }));
+  cluster.EditConfig(from, fmt::format("127.0.0.1:{}", real_port),
+                     fmt::format("address = '127.0.0.1:{}'", port));
+  cluster.Stop(from);
 }
 
 void Relay::Set(Mode mode) {

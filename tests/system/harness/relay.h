@@ -10,7 +10,8 @@
 
 namespace brmr::test {
 
-// Carries all TCP between a cluster's two nodes, so that a test can hold it up or cut it.
+// Carries all TCP between a cluster's heads, or from them to a leg, so that a test can hold it up
+// or cut it.
 class Relay : Pinned {
  public:
   enum class Mode {
@@ -24,6 +25,8 @@ class Relay : Pinned {
 
   // Restarts the nodes with configs that lead through the relay. Call it once.
   void Insert(const Cluster& cluster);
+  // In its place, for what the heads send to a node that is not one.
+  void InsertBefore(const Cluster& cluster, const std::string& leg);
 
   void Set(Mode mode);
 
@@ -33,6 +36,7 @@ class Relay : Pinned {
     Fd far;
   };
 
+  void Divert(const Cluster& cluster, const std::string& from, const std::string& to);
   void Accept(const Fd& listener, uint16_t port);
   void Pump(const Fd& from, const Fd& to);
 
