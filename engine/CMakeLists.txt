@@ -1,5 +1,6 @@
 # The protocol logic. It does no I/O of its own, so the simulator can run it.
 add_library(brmr_engine STATIC
+  layout/mirror.cc
   log/applier.cc
   log/atomics.cc
   log/batch.cc
@@ -14,6 +15,7 @@ add_library(brmr_engine STATIC
   log/recovery.cc
   log/replica.cc
   log/ring.cc
+  log/sequencer.cc
   log/survey.cc
   pool/claim_rule.cc
   pool/forward_server.cc
@@ -27,7 +29,31 @@ add_library(brmr_engine STATIC
   pool/shared_head.cc
   pool/tenure.cc
   pool/volume.cc
+  separate/election.cc
+  separate/leg/leg_log.cc
+  separate/leg/leg_requests.cc
+  separate/leg/leg_server.cc
+  separate/leg/leg_tenure.cc
+  separate/leg/piece_writer.cc
+  separate/leg_contact.cc
+  separate/log_cut.cc
+  separate/loopback.cc
+  separate/master/feed.cc
+  separate/master/gatherer.cc
+  separate/master/mender.cc
+  separate/master/mender_verify.cc
+  separate/master/reign.cc
+  separate/master/reign_joins.cc
+  separate/master/reign_takeover.cc
+  separate/master/resync.cc
+  separate/master/separate_log.cc
+  separate/member_requests.cc
+  separate/member_status.cc
+  separate/peer_reads.cc
+  separate/separate_member.cc
+  separate/wire.cc
   store/beat.cc
+  store/change_map.cc
   store/chunk_map.cc
   store/disk_gate.cc
   store/format.cc
@@ -39,7 +65,7 @@ add_library(brmr_engine STATIC
   store/superblock.cc
   store/superblock_body.cc
   store/superblock_io.cc)
-brmr_protos(brmr_engine pool/pair.proto store/superblock.proto)
+brmr_protos(brmr_engine pool/pair.proto separate/leg.proto store/superblock.proto)
 # Of rdma/ it needs the interfaces only, so no real transport is linked.
 target_link_libraries(brmr_engine PUBLIC brmr_base)
 

@@ -11,11 +11,12 @@ constexpr Duration kPauseAfterFailedFlush = std::chrono::milliseconds(200);
 
 }  // namespace
 
-Applier::Applier(const LogParts& parts, const Index& index, const Journal& journal)
+Applier::Applier(const LogParts& parts, const Index& index, Guide& guide)
     : parts_(parts),
       geometry_(parts.superblock.durable().geometry),
-      journal_(journal),
+      guide_(guide),
       applied_(parts.superblock.durable().tail),
+      reach_(applied_.position),
       planner_(parts, index),
       discarder_(parts),
       flush_(parts.gate),
@@ -26,7 +27,7 @@ Applier::Applier(const LogParts& parts, const Index& index, const Journal& journ
 }
 
 void Applier::Poke() {
-  if (idle_ || Pressing()) wake_.Notify();
+  if (idle_ || Pressing() || guide_.HasChore()) wake_.Notify();
 }
 
 void Applier::HurryTo(Position position) {
@@ -36,14 +37,15 @@ void Applier::HurryTo(Position position) {
 
 bool Applier::Pressing() const {
   return Backlog() >= std::min(BatchPlanner::kMaxBytes, geometry_.log_size / 8) ||
-         applied_.position < hurry_to_;
+         (applied_.position < hurry_to_ && Backlog() > 0);
 }
 
 Task<> Applier::ApplyForever() {
   co_await wake_.Wait();  // For the first Poke: the index may not be filled yet.
   for (;;) {
     co_await AwaitBatch();
-    const Batch& batch = planner_.Plan(applied_, journal_.durable());
+    const Batch& batch = planner_.Plan(applied_, guide_.ApplyLimit());
+    reach_ = batch.end.position;
     for (const Batch::Extent& extent : batch.freed) discarder_.Owe(extent);
     co_await discarder_.Work();
     for (;;) {
@@ -55,25 +57,32 @@ Task<> Applier::ApplyForever() {
     }
     for (const uint64_t chunk : batch.new_chunks) parts_.chunks.MarkWritten(chunk);
     co_await parts_.chunks.Save();
+    const Index::Window records{applied_.position, batch.end.position};
+    co_await guide_.OnBatch(records);
 
     applied_ = batch.end;
     Superblock& superblock = parts_.superblock.Edit();
     superblock.tail = applied_;
     if (batch.state) superblock.state = *batch.state;
-    superblock.journaled = journal_.durable().position;
+    superblock.journaled = std::max(superblock.journaled, guide_.ApplyLimit());
   }
 }
 
-// The time between batches goes to discards.
+// The time between batches goes to chores and discards.
 Task<> Applier::AwaitBatch() {
-  idle_ = true;
-  while (Backlog() == 0 && discarder_.owes()) co_await discarder_.Work();
-  while (Backlog() == 0) co_await wake_.Wait();
-  idle_ = false;
-  const Instant due = parts_.clock.Now() + kLinger;
-  const auto left = [&] { return Pressing() ? Duration::zero() : due - parts_.clock.Now(); };
-  while (left() > Duration::zero() && discarder_.owes()) co_await discarder_.Work();
-  if (const Duration wait = left(); wait > Duration::zero()) co_await wake_.Wait(wait);
+  for (std::optional<Instant> due;;) {
+    if (guide_.HasChore()) co_await guide_.DoChore(discarder_);
+    const Instant now = parts_.clock.Now();
+    idle_ = Backlog() == 0;
+    if (!idle_ && !due) due = now + kLinger;
+    if (due && (Pressing() || now >= *due)) co_return;
+    if (discarder_.owes()) {
+      co_await discarder_.Work();
+    } else if (!guide_.HasChore()) {
+      const std::optional<Duration> patience = due ? std::optional(*due - now) : std::nullopt;
+      co_await wake_.Wait(patience);
+    }
+  }
 }
 
 Task<> Applier::WriteZeros(std::span<const Batch::Extent> extents) {

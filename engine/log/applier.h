@@ -5,7 +5,6 @@
 
 #include "engine/log/batch.h"
 #include "engine/log/discarder.h"
-#include "engine/log/journal.h"
 
 namespace brmr {
 
@@ -14,12 +13,32 @@ namespace brmr {
 // the next master apply the same records again.
 class Applier : Pinned {
  public:
-  Applier(const LogParts& parts, const Index& index, const Journal& journal);
+  // What the log tells the applier, and has it do besides.
+  class Guide {
+   public:
+    // How far it may apply. The journal has every record before this.
+    [[nodiscard]] virtual Position ApplyLimit() const = 0;
+    // Runs once a batch is durable, before the tail moves.
+    virtual Task<> OnBatch(Index::Window /*records*/) { co_return; }
+    // A chore has the home blocks and the chunk map to itself, between two batches.
+    [[nodiscard]] virtual bool HasChore() const { return false; }
+    virtual Task<> DoChore(Discarder& /*discarder*/) { co_return; }
 
-  // The journal has grown. Nothing is applied before the first call.
+   protected:
+    ~Guide() = default;
+  };
+
+  Applier(const LogParts& parts, const Index& index, Guide& guide);
+
+  // The guide has a new answer. Nothing is applied before the first call.
   void Poke();
   // Applies up to `position` without waiting for a batch to fill.
   void HurryTo(Position position);
+
+  // It wants to begin a batch now.
+  [[nodiscard]] bool Pressing() const;
+  // No record from here on has touched the home blocks or the chunk map.
+  [[nodiscard]] Position reach() const { return reach_; }
 
  private:
   static constexpr size_t kWritesInFlight = 32;
@@ -33,8 +52,7 @@ class Applier : Pinned {
   };
 
   Task<> ApplyForever();
-  [[nodiscard]] uint64_t Backlog() const { return journal_.durable().position - applied_.position; }
-  [[nodiscard]] bool Pressing() const;
+  [[nodiscard]] uint64_t Backlog() const { return guide_.ApplyLimit() - applied_.position; }
   Task<> AwaitBatch();
   Task<> WriteZeros(std::span<const Batch::Extent> extents);
   Task<> WriteHome(std::span<const Index::Piece> pieces);
@@ -43,8 +61,9 @@ class Applier : Pinned {
 
   LogParts parts_;
   const Geometry& geometry_;
-  const Journal& journal_;
+  Guide& guide_;
   Cursor applied_;
+  Position reach_;
   Position hurry_to_;
   bool idle_ = true;
 

@@ -50,7 +50,7 @@ void Atomics::StartReads(Position acked) {
   for (Slot& slot : slots_) {
     if (slot.stage != Slot::Stage::kWaiting || slot.after > acked) continue;
     slot.stage = Slot::Stage::kReading;
-    reader_.Read(slot);
+    handlers_.read(slot);
   }
 }
 

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "engine/log/command_queue.h"
-#include "engine/log/reader.h"
+#include "engine/log/ring.h"
 
 namespace brmr {
 
@@ -17,7 +17,8 @@ class Atomics : Pinned {
   static constexpr size_t kAtOnce = 8;
 
   struct Handlers {
-    std::function<void()> on_ready;  // FirstReady has something.
+    std::function<void(Command&)> read;  // Of the acknowledged blocks.
+    std::function<void()> on_ready;      // FirstReady has something.
     // It has written nothing, and is the caller's again.
     std::function<void(Command&, Outcome)> on_refused;
   };
@@ -28,7 +29,7 @@ class Atomics : Pinned {
     ConstBytes payload;
   };
 
-  Atomics(Reader& reader, Handlers handlers) : reader_(reader), handlers_(std::move(handlers)) {}
+  explicit Atomics(Handlers handlers) : handlers_(std::move(handlers)) {}
 
   [[nodiscard]] static bool IsAtomic(const Command& command) {
     return command.kind == Command::Kind::kCompareAndWrite ||
@@ -42,7 +43,7 @@ class Atomics : Pinned {
   // Nothing holds it up. `head` is the log's end.
   void Begin(Command& command, Position head);
   void StartReads(Position acked);
-  // Whether one of the reader's commands is ours, and so is to be completed with no more ado.
+  // Whether a read is ours, and so is to be completed with no more ado.
   [[nodiscard]] bool Owns(const Command& read) const;
 
   [[nodiscard]] Ready FirstReady() const;
@@ -68,7 +69,6 @@ class Atomics : Pinned {
   void OnRead(Slot& slot, Outcome outcome);
   Command& Vacate(Slot& slot);
 
-  Reader& reader_;
   Handlers handlers_;
   std::array<Slot, kAtOnce> slots_;
   size_t busy_ = 0;

@@ -16,7 +16,7 @@ BatchPlanner::BatchPlanner(const LogParts& parts, const Index& index)
       geometry_(parts.superblock.durable().geometry),
       index_(index) {}
 
-const Batch& BatchPlanner::Plan(Cursor begin, Cursor limit) {
+const Batch& BatchPlanner::Plan(Cursor begin, Position limit) {
   const uint64_t max_bytes = std::min(kMaxBytes, geometry_.log_size / 4);
   spans_.clear();
   batch_.freed.clear();
@@ -26,7 +26,7 @@ const Batch& BatchPlanner::Plan(Cursor begin, Cursor limit) {
   batch_.state.reset();
 
   Cursor& end = batch_.end;
-  for (end = begin; end < limit && end.position - begin.position < max_bytes &&
+  for (end = begin; end.position < limit && end.position - begin.position < max_bytes &&
                     end.sequence - begin.sequence < kMaxRecords && spans_.size() < kMaxSpans;) {
     const RecordHeader record = ring_.HeaderAt(end.position);
     Take(record);

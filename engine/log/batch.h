@@ -34,7 +34,7 @@ class BatchPlanner {
 
   // Plans the next batch of the records from `begin` up to `limit`, and marks the chunks that it
   // frees. The result is good until the next call.
-  const Batch& Plan(Cursor begin, Cursor limit);
+  const Batch& Plan(Cursor begin, Position limit);
 
  private:
   void Take(const RecordHeader& record);

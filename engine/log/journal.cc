@@ -10,11 +10,10 @@ Journal::Journal(DiskGate& gate, Ring ring, StoreOffset offset, Cursor end,
                  std::function<void()> on_progress)
     : ring_(ring),
       offset_(offset),
-      full_group_(std::min(kMiB, ring.size() / 8)),
       on_progress_(std::move(on_progress)),
       committed_(end.position),
       durable_(end),
-      groups_(ring.size() / full_group_ + kMaxEager + 2) {
+      groups_(ring.size() / FullGroup(ring) + kMaxEager + 2) {
   for (size_t i = 0; i < kWritesInFlight; ++i)
     ios_.emplace_back(gate, [this](int) { OnWritten(); });
 }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <deque>
 #include <functional>
 
@@ -17,8 +18,11 @@ class Journal : Pinned {
   Journal(DiskGate& gate, Ring ring, StoreOffset offset, Cursor end,
           std::function<void()> on_progress);
 
+  // While RAM acknowledges, nobody waits for the journal, so a group gathers for this long. On a
+  // shared disk it is also the longest that a link which has just stalled can delay a write.
+  static constexpr Duration kGatherTime = std::chrono::milliseconds(2);
   // A group of this size should be committed without waiting for more.
-  [[nodiscard]] uint64_t full_group() const { return full_group_; }
+  [[nodiscard]] static uint64_t FullGroup(Ring ring) { return std::min(kMiB, ring.size() / 8); }
 
   // Makes a group of the records from committed() up to `end`, which is on a sector, and in the
   // same lap or at its end. A group that is not full and ends no lap needs backlog() < kMaxEager.
@@ -40,7 +44,6 @@ class Journal : Pinned {
 
   Ring ring_;
   StoreOffset offset_;
-  uint64_t full_group_;
   std::function<void()> on_progress_;
   Position committed_;
   Cursor durable_;

@@ -22,9 +22,9 @@ Reader::Reader(DiskGate& gate, const Contents& contents, Handlers handlers)
   }
 }
 
-void Reader::Read(Command& command) {
-  command.progress = {.mark = command.progress.mark,
-                      .pieces = 1};  // Its place in the queue counts as one.
+void Reader::Read(Command& command, std::optional<Position> as_of) {
+  // Its place in the queue counts as a piece.
+  command.progress = {.mark = command.progress.mark, .pieces = 1, .as_of = as_of};
   waiting_.Push(command);
   StartWaiting();
 }
@@ -67,7 +67,7 @@ void Reader::StartWaiting() {
 
 bool Reader::StartPart(Command& command, ByteOffset offset, Bytes part) {
   uint64_t in_ring = 0;
-  contents_.index.ForEachPiece(offset, part.size(), {Position(0), contents_.acked},
+  contents_.index.ForEachPiece(offset, part.size(), WindowOf(command),
                                [&](const Index::Piece& piece) { in_ring += piece.length; });
   if (in_ring < part.size()) {
     if (contents_.chunks.Written(offset.value / contents_.geometry.chunk_size)) {
@@ -84,7 +84,7 @@ bool Reader::StartPart(Command& command, ByteOffset offset, Bytes part) {
     }
     std::memset(part.data(), 0, part.size());
   }
-  Overlay(offset, part);
+  Overlay(offset, part, WindowOf(command));
   return true;
 }
 
@@ -94,7 +94,7 @@ void Reader::OnRead(Slot& slot, int error) {
   if (Command* command = std::exchange(slot.command, nullptr)) {
     if (error == 0) {
       std::memcpy(slot.part.data(), slot.buffer.data(), slot.part.size());
-      Overlay(slot.offset, slot.part);
+      Overlay(slot.offset, slot.part, WindowOf(*command));
     } else {
       command->progress.outcome = IsBadBlock(error) ? Outcome::kReadError : Outcome::kRetry;
     }
@@ -104,8 +104,7 @@ void Reader::OnRead(Slot& slot, int error) {
   if (held_tail_back) handlers_.on_unpinned();
 }
 
-void Reader::Overlay(ByteOffset offset, Bytes bytes, Position begin) const {
-  const Index::Window window{begin, contents_.acked};
+void Reader::Overlay(ByteOffset offset, Bytes bytes, Index::Window window) const {
   contents_.index.ForEachPiece(offset, bytes.size(), window, [&](const Index::Piece& piece) {
     const Bytes into = bytes.subspan(piece.offset - offset, piece.length);
     if (piece.source == Index::Source::kZeros) {

@@ -37,12 +37,13 @@ class Reader : Pinned {
 
   Reader(DiskGate& gate, const Contents& contents, Handlers handlers);
 
-  // Leaves the command's mark alone.
-  void Read(Command& command);
+  // Leaves the command's mark alone. With `as_of` it sees just the records before that, as long as
+  // no later one is applied meanwhile.
+  void Read(Command& command, std::optional<Position> as_of = std::nullopt);
   void CancelAll();
 
-  // Lays the acknowledged records from `begin` on over these bytes of the pool.
-  void Overlay(ByteOffset offset, Bytes bytes, Position begin = Position(0)) const;
+  // Lays those records over these bytes of the pool.
+  void Overlay(ByteOffset offset, Bytes bytes, Index::Window window) const;
 
   // The index and the ring must keep every record from here on.
   [[nodiscard]] std::optional<Position> Pin() const;
@@ -63,6 +64,9 @@ class Reader : Pinned {
     Position pin;
   };
 
+  [[nodiscard]] Index::Window WindowOf(const Command& read) const {
+    return {Position(0), read.progress.as_of.value_or(contents_.acked)};
+  }
   void StartWaiting();
   // False if the part needs the disk, and every slot is busy.
   bool StartPart(Command& command, ByteOffset offset, Bytes part);

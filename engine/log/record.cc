@@ -49,6 +49,16 @@ uint32_t RecordChecksum(const RecordHeader& header, uint32_t payload_crc) {
   return Crc32c(BytesOf(header).subspan(sizeof(header.crc)), payload_crc);
 }
 
+bool IsWhole(const RecordHeader& header, ConstBytes record) {
+  return header.crc == RecordChecksum(header, Crc32c(record.subspan(sizeof(header))));
+}
+
+SharedState StateOf(const RecordHeader& record, ConstBytes payload) {
+  // After a loss that the operator accepted, a sequence is used again, but in another epoch.
+  return {StateVersion((record.epoch.value << 48U) + record.sequence.value),
+          std::string(AsText(payload))};
+}
+
 bool IsExpected(const RecordHeader& header, Cursor cursor, const Superblock& superblock) {
   return header.sequence == cursor.sequence &&
          IsPlausible(header, cursor.position, superblock.tail.position, superblock);

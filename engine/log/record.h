@@ -30,11 +30,17 @@ struct RecordHeader {
   uint32_t payload_size = 0;
 
   [[nodiscard]] Position payload() const { return position + sizeof(RecordHeader); }
+  [[nodiscard]] uint64_t checksummed_size() const { return sizeof(RecordHeader) + payload_size; }
   [[nodiscard]] Cursor next() const { return {position + size, sequence + 1}; }
 };
 static_assert(sizeof(RecordHeader) == kCacheLine);
 
 [[nodiscard]] uint32_t RecordChecksum(const RecordHeader& header, uint32_t payload_crc);
+// `record` is the header and the payload.
+[[nodiscard]] bool IsWhole(const RecordHeader& header, ConstBytes record);
+
+// What a record of RecordKind::kState sets.
+[[nodiscard]] SharedState StateOf(const RecordHeader& record, ConstBytes payload);
 
 // Whether `header` can be that of the record at `cursor` in this store's log. Its sizes are then
 // safe to use, but only the checksum says that the record is whole.

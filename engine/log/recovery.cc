@@ -2,20 +2,10 @@
 
 #include <algorithm>
 
-#include "base/crc32c.h"
-
 namespace brmr {
 namespace {
 
 constexpr uint64_t kMaxReadAhead = 4 * kMiB;
-
-uint64_t ChecksummedSize(const RecordHeader& header) {
-  return sizeof(header) + header.payload_size;
-}
-
-bool IsWhole(const RecordHeader& header, ConstBytes record) {
-  return header.crc == RecordChecksum(header, Crc32c(record.subspan(sizeof(header))));
-}
 
 }  // namespace
 
@@ -39,8 +29,9 @@ Task<Result<Cursor>> Recovery::Scan() {
 
     bool in_journal = IsExpected(header, cursor, superblock_);
     if (in_journal) {
-      record = Buffered(cursor.position, ChecksummedSize(header));
-      if (record->empty()) record = co_await ReadJournal(cursor.position, ChecksummedSize(header));
+      record = Buffered(cursor.position, header.checksummed_size());
+      if (record->empty())
+        record = co_await ReadJournal(cursor.position, header.checksummed_size());
       if (!record) co_return Fail(record);
       in_journal = IsWhole(header, *record);
     }
@@ -60,7 +51,7 @@ bool Recovery::IsInRing(Cursor cursor) const {
   if (cursor.position < superblock_.epoch_start) return false;
   const RecordHeader header = ring_.HeaderAt(cursor.position);
   return IsExpected(header, cursor, superblock_) &&
-         IsWhole(header, ring_.At(cursor.position, ChecksummedSize(header)));
+         IsWhole(header, ring_.At(cursor.position, header.checksummed_size()));
 }
 
 ConstBytes Recovery::Buffered(Position position, uint64_t length) const {

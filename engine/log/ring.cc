@@ -30,10 +30,15 @@ uint32_t CopyAndChecksum(std::byte* to, ConstBytes from) {
 
 }  // namespace
 
-SharedState Ring::StateOf(const RecordHeader& record) const {
-  // After a loss that the operator accepted, a sequence is used again, but in another epoch.
-  return {StateVersion((record.epoch.value << 48U) + record.sequence.value),
-          std::string(AsText(At(record.payload(), record.payload_size)))};
+bool Appender::MakeRoom(uint64_t record_size, Position tail) {
+  // The journal is written in whole sectors, so the tail's own sector is not free. As the limit is
+  // on a sector, the pad that ends a group always fits.
+  const Position limit(AlignDown(tail.value, kSector) + ring_.size());
+  const Position lap_end = ring_.LapEnd(head_.position);
+  if (head_.position + record_size <= lap_end) return head_.position + record_size <= limit;
+  if (lap_end + record_size > limit) return false;
+  PadTo(lap_end);
+  return true;
 }
 
 RecordHeader Appender::Append(const Change& change) {

@@ -25,7 +25,9 @@ class Ring {
     return Load<RecordHeader>(At(position, sizeof(RecordHeader)));
   }
   // Of a record of RecordKind::kState.
-  [[nodiscard]] SharedState StateOf(const RecordHeader& record) const;
+  [[nodiscard]] SharedState StateOf(const RecordHeader& record) const {
+    return brmr::StateOf(record, At(record.payload(), record.payload_size));
+  }
 
  private:
   Bytes memory_;
@@ -51,6 +53,9 @@ class Appender {
       : ring_(ring), epoch_(epoch), salt_(salt), head_(head) {}
 
   [[nodiscard]] Cursor head() const { return head_; }
+
+  // Whether a record of this size fits without overwriting `tail`. It may pad up to the lap's end.
+  [[nodiscard]] bool MakeRoom(uint64_t record_size, Position tail);
 
   // The payload is copied: the caller may reuse it on return. It must fit in this lap.
   RecordHeader Append(const Change& change);

@@ -3,6 +3,7 @@
 #include <cstdint>
 
 #include "base/latency_histogram.h"
+#include "engine/log/log_status.h"
 #include "engine/pool/volume.h"
 
 // What is counted for the operator. Every number only rises, and lives on the loop.
@@ -39,6 +40,9 @@ struct MasterCounts {
     takeovers += more.takeovers;
     handovers += more.handovers;
     return *this;
+  }
+  [[nodiscard]] MasterCounts With(const LogStatus& log) const {
+    return MasterCounts(*this) += {log.writes_acked_from_ram, log.writes_acked_from_journal};
   }
 
   uint64_t writes_acked_from_ram = 0;

@@ -23,7 +23,7 @@ pair::Reply::Outcome Encode(Outcome outcome) {
 
 }  // namespace
 
-void ForwardServer::OnForward(pair::Forward& forward, Log* log) {
+void ForwardServer::OnForward(pair::Forward& forward, Sequencer* log) {
   Forwarded& command = running_.emplace_front();
   command.server = this;
   command.log = log;

@@ -3,7 +3,7 @@
 #include <list>
 #include <string>
 
-#include "engine/log/log.h"
+#include "engine/log/sequencer.h"
 #include "engine/pool/session.h"
 
 namespace brmr {
@@ -15,7 +15,7 @@ class ForwardServer : Pinned {
       : session_(session), geometry_(geometry) {}
 
   // `log` is null unless this head is serving.
-  void OnForward(pair::Forward& forward, Log* log);
+  void OnForward(pair::Forward& forward, Sequencer* log);
 
   // The commands in progress run to their end, in their place in the order, with no reply.
   void OnSessionLost();
@@ -25,7 +25,7 @@ class ForwardServer : Pinned {
     void Complete(Outcome outcome) override { server->Finish(*this, outcome); }
 
     ForwardServer* server = nullptr;
-    const Log* log = nullptr;
+    const Sequencer* log = nullptr;
     std::list<Forwarded>::iterator self;
     uint64_t id = 0;
     std::string buffer;

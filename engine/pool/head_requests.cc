@@ -167,7 +167,7 @@ Task<Result<>> SharedHead::DoStop() {
     co_await Sleep(parts_.clock, std::chrono::milliseconds(1));
   }
   co_await watch_.Close();
-  co_await router_.peer_reader().Close();
+  co_await peer_reader_.Close();
   session_.Close();
   std::ignore = loan_.Revoke();
   Enter(Role::kStopped);

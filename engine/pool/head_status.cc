@@ -10,7 +10,7 @@ HeadStatus SharedHead::Status() const {
                     .blocked = !WhyBlocked().empty(),
                     .reason = Reason(),
                     .counts = Counts(),
-                    .served_as_peer = router_.served_as_peer(),
+                    .served_as_peer = peer_reader_.served(),
                     .recovered_bytes = tenure_ ? tenure_->recovered_bytes() : 0};
   if (log() != nullptr) {
     status.master = self_;
@@ -22,27 +22,13 @@ HeadStatus SharedHead::Status() const {
 }
 
 MasterCounts SharedHead::Counts() const {
-  const LogStatus present = log() != nullptr ? log()->Status() : LogStatus();
-  MasterCounts counts = counts_;
-  counts.writes_acked_from_ram += present.writes_acked_from_ram;
-  counts.writes_acked_from_journal += present.writes_acked_from_journal;
-  return counts;
+  return log() != nullptr ? counts_.With(log()->Status()) : counts_;
 }
 
 PathState SharedHead::path_state() const {
   // A disk that only stalls may come back, and the log still has room for a while.
   if (log() != nullptr && tenure_->beater().failing() && DiskLost()) return PathState::kUnavailable;
   return router_.path_state();
-}
-
-// Never unavailable: an initiator would believe that of a head that this one merely cannot reach.
-PathState SharedHead::other_path_state() const {
-  const pair::State* other = session_.other();
-  if (other != nullptr ? other->serving() : BeatsOutOfReach()) return PathState::kOptimized;
-  if (other != nullptr && router_.path_state() == PathState::kTransitioning) {
-    return PathState::kTransitioning;
-  }
-  return PathState::kNonOptimized;
 }
 
 pair::State SharedHead::OwnState() const {

@@ -132,7 +132,7 @@ void PeerReader::Judge(Command& read, const Bulletin& bulletin) {
   const Position has(read.progress.mark);
   if (read.guard && read.guard != bulletin.state) return abandoned_.Push(read);
   if (has == bulletin.acked) return done_.Push(read);
-  reader_.Overlay(read.offset, read.data, has);
+  reader_.Overlay(read.offset, read.data, {has, bulletin.acked});
   next_.topped_up.Push(read);
 }
 

@@ -7,6 +7,7 @@
 #include "engine/log/follower.h"
 #include "engine/log/reader.h"
 #include "engine/pool/head.h"
+#include "engine/pool/own_reads.h"
 #include "engine/pool/ring_loan.h"
 #include "engine/store/map_cache.h"
 
@@ -22,7 +23,7 @@ namespace brmr {
 //
 // Whatever goes wrong, and whenever the tail moves under a read, the read is handed back, for the
 // master to serve.
-class PeerReader : Pinned {
+class PeerReader final : public OwnReads {
  public:
   // `known` is the head's superblock, as last read. It, and all else, outlives the reader.
   PeerReader(const HeadParts& parts, Timeouts timeouts, const Superblock& known, RingLoan& loan,
@@ -31,9 +32,8 @@ class PeerReader : Pinned {
   // Call it whenever the head's role or its window may have changed.
   void Steer(bool is_peer);
 
-  // Takes the command, unless it is one for the master.
-  [[nodiscard]] bool Take(Command& command);
-  void HandAllBack();
+  [[nodiscard]] bool Take(Command& command) override;
+  void HandAllBack() override;
 
   // Await it before destroying the reader.
   Task<> Close() { return gate_.Drain(); }

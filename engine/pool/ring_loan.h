@@ -39,6 +39,9 @@ class RingLoan {
     return answered_ == 0 ? rdma::Notice{} : window_->Peek(std::move(late));
   }
 
+  // Needs answered().
+  [[nodiscard]] std::string Ticket() const { return window_->Ticket(); }
+
   void Describe(pair::State& state) const {
     if (answered_ == 0) return;
     state.set_ticket(window_->Ticket());

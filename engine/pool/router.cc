@@ -2,9 +2,9 @@
 
 namespace brmr {
 
-Router::Router(const HeadParts& parts, Timeouts timeouts, const Superblock& known, Session& session,
-               RingLoan& loan, Signal& changed)
-    : clock_(parts.clock),
+Router::Router(Clock& clock, Timeouts timeouts, const Superblock& known, Session& session,
+               OwnReads& own_reads)
+    : clock_(clock),
       session_(session),
       timeouts_(timeouts),
       state_(known.state),
@@ -12,12 +12,9 @@ Router::Router(const HeadParts& parts, Timeouts timeouts, const Superblock& know
           clock_, session, timeouts, [this](Command& command) { waiting_.Push(command); },
           [this] { Dispatch(); }),
       server_(session, known.geometry),
-      peer_reader_(parts, timeouts, known, loan, changed, [this](Command& command) {
-        waiting_.Push(command);
-        Dispatch();
-      }) {}
+      own_reads_(own_reads) {}
 
-void Router::Steer(Log* log, bool worth_waiting) {
+void Router::Steer(Sequencer* log, bool worth_waiting) {
   if (log == nullptr && log_ != nullptr) state_ = log_->state();
   log_ = log;
   forwarding_ = OtherServes();
@@ -34,13 +31,16 @@ void Router::Steer(Log* log, bool worth_waiting) {
 
 void Router::Submit(Command& command) {
   if (log_ != nullptr && waiting_.empty()) return log_->Submit(command);
-  if (peer_reader_.Take(command)) return;
+  if (!own_reads_.Take(command)) TakeBack(command);
+}
+
+void Router::TakeBack(Command& command) {
   waiting_.Push(command);
   Dispatch();
 }
 
 void Router::CancelAll() {
-  peer_reader_.HandAllBack();
+  own_reads_.HandAllBack();
   forwarder_.CancelAll();
   waiting_.CompleteAll(Outcome::kRetry);
 }
@@ -62,6 +62,16 @@ PathState Router::path_state() const {
   if (log_ != nullptr) return PathState::kOptimized;
   if (OtherServes()) return PathState::kNonOptimized;
   return unavailable_ ? PathState::kUnavailable : PathState::kTransitioning;
+}
+
+// Never unavailable: an initiator would believe that of a head that this one merely cannot reach.
+PathState Router::OtherPathState(bool serves_unheard) const {
+  const pair::State* other = session_.other();
+  if (other != nullptr ? other->serving() : serves_unheard) return PathState::kOptimized;
+  if (other != nullptr && path_state() == PathState::kTransitioning) {
+    return PathState::kTransitioning;
+  }
+  return PathState::kNonOptimized;
 }
 
 bool Router::OtherServes() const {

@@ -1,9 +1,9 @@
 #pragma once
 
-#include "engine/log/log.h"
+#include "engine/log/sequencer.h"
 #include "engine/pool/forward_server.h"
 #include "engine/pool/forwarder.h"
-#include "engine/pool/peer_reader.h"
+#include "engine/pool/own_reads.h"
 
 namespace brmr {
 
@@ -13,14 +13,16 @@ namespace brmr {
 class Router : Pinned {
  public:
   // `known` is the head's superblock, as last read or written.
-  Router(const HeadParts& parts, Timeouts timeouts, const Superblock& known, Session& session,
-         RingLoan& loan, Signal& changed);
+  Router(Clock& clock, Timeouts timeouts, const Superblock& known, Session& session,
+         OwnReads& own_reads);
 
   // `log` is this head's, if it serves. Otherwise `worth_waiting` says whether some head that this
   // one can reach may serve soon.
-  void Steer(Log* log, bool worth_waiting);
+  void Steer(Sequencer* log, bool worth_waiting);
 
   void Submit(Command& command);
+  // For a command that the peer could not serve after all.
+  void TakeBack(Command& command);
   // Those in the log are the log's to cancel.
   void CancelAll();
 
@@ -34,11 +36,11 @@ class Router : Pinned {
   void OnReply(const pair::Reply& reply);
   void OnSessionLost();
 
-  [[nodiscard]] PeerReader& peer_reader() { return peer_reader_; }
-  [[nodiscard]] uint64_t served_as_peer() const { return peer_reader_.served(); }
   // As this head last heard of it, or left it.
   [[nodiscard]] const SharedState& state() const { return state_; }
   [[nodiscard]] PathState path_state() const;
+  // `serves_unheard`: the other head cannot be reached, but shows signs of being the master.
+  [[nodiscard]] PathState OtherPathState(bool serves_unheard) const;
 
  private:
   [[nodiscard]] bool OtherServes() const;
@@ -47,7 +49,7 @@ class Router : Pinned {
   Clock& clock_;
   Session& session_;
   Timeouts timeouts_;
-  Log* log_ = nullptr;
+  Sequencer* log_ = nullptr;
   bool unavailable_ = false;
   bool forwarding_ = false;  // Begins in Steer, never with a message from the other head.
   bool finishing_ = false;
@@ -56,7 +58,7 @@ class Router : Pinned {
   CommandQueue waiting_;
   Forwarder forwarder_;
   ForwardServer server_;
-  PeerReader peer_reader_;
+  OwnReads& own_reads_;
 };
 
 }  // namespace brmr

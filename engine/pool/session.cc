@@ -1,7 +1,5 @@
 #include "engine/pool/session.h"
 
-#include <algorithm>
-
 namespace brmr {
 
 Session::Session(Clock& clock, Timeouts timeouts, Connect connect, Handlers handlers)
@@ -27,8 +25,7 @@ void Session::Accept(std::unique_ptr<rdma::Channel> channel) {
 void Session::Drop(std::string why) {
   why_lost_ = std::move(why);
   channel_.reset();
-  // The other head is often just starting, so the first attempts come quickly.
-  redial_ = std::clamp(redial_ * 2, timeouts_.beat() / 32, timeouts_.beat());
+  redial_ = timeouts_.NextRedial(redial_);
   tick_.Start(redial_);
   if (heard_.empty()) return;
   heard_.clear();

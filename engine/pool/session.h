@@ -39,6 +39,9 @@ class Session : Pinned {
 
   // The other head's last state. Null while there is no conversation.
   [[nodiscard]] const pair::State* other() const { return heard_.empty() ? nullptr : &other_; }
+  [[nodiscard]] bool OtherIs(pair::State::Stance stance) const {
+    return other() != nullptr && other_.stance() == stance;
+  }
   // True, once, after this head has been away: it was frozen, or the other head gave it up as
   // silent. A paused virtual machine cannot know that by its own clock.
   [[nodiscard]] bool TakeAbsence();

@@ -35,7 +35,9 @@ SharedHead::SharedHead(HeadParts parts, const Superblock& superblock, NodeId sel
                     },
                 .on_forward = [this](pair::Forward& forward) { router_.OnForward(forward); },
                 .on_reply = [this](const pair::Reply& reply) { router_.OnReply(reply); }}),
-      router_(parts_, timeouts, known_, session_, loan_, changed_),
+      peer_reader_(parts_, timeouts, known_, loan_, changed_,
+                   [this](Command& command) { router_.TakeBack(command); }),
+      router_(parts_.clock, timeouts, known_, session_, peer_reader_),
       next_claim_at_(parts_.clock.Now()),
       report_timer_(
           parts_.clock, parts_.on_change ? parts_.on_change : [] {}),
@@ -225,7 +227,7 @@ void SharedHead::Tend() {
   session_.Publish(OwnState());
   const bool worth_waiting = role_ != Role::kStopped && WhyBlocked().empty() && !BeatsOutOfReach();
   router_.Steer(paused_ ? nullptr : log(), worth_waiting);
-  router_.peer_reader().Steer(role_ == Role::kPeer && !DiskLost());
+  peer_reader_.Steer(role_ == Role::kPeer && !DiskLost());
   ReportChange();
 }
 
@@ -254,10 +256,6 @@ void SharedHead::DropStaleCommands() {
     if (parts_.on_absence) parts_.on_absence();
     router_.CancelAll();
   }
-}
-
-bool SharedHead::OtherIs(pair::State::Stance stance) const {
-  return session_.other() != nullptr && session_.other()->stance() == stance;
 }
 
 }  // namespace brmr

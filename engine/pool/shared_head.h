@@ -7,6 +7,7 @@
 
 #include "engine/pool/claim_rule.h"
 #include "engine/pool/head.h"
+#include "engine/pool/peer_reader.h"
 #include "engine/pool/request_queue.h"
 #include "engine/pool/router.h"
 #include "engine/pool/tenure.h"
@@ -25,7 +26,9 @@ class SharedHead final : public Head {
   void CancelAll() override;
   [[nodiscard]] const SharedState& state() const override;
   [[nodiscard]] PathState path_state() const override;
-  [[nodiscard]] PathState other_path_state() const override;
+  [[nodiscard]] PathState other_path_state() const override {
+    return router_.OtherPathState(BeatsOutOfReach());
+  }
 
   void Accept(std::unique_ptr<rdma::Channel> channel) override;
   void Map(const MapOptions& options, Done done) override;
@@ -93,7 +96,7 @@ class SharedHead final : public Head {
   void ReportChange();
 
   [[nodiscard]] Log* log() const { return role_ == Role::kMaster ? tenure_->log() : nullptr; }
-  [[nodiscard]] bool OtherIs(pair::State::Stance stance) const;
+  [[nodiscard]] bool OtherIs(pair::State::Stance stance) const { return session_.OtherIs(stance); }
   [[nodiscard]] NodeId other_id() const { return NodeId((self_.value + 1) % known_.nodes.size()); }
   [[nodiscard]] const std::string& own_name() const { return known_.nodes[self_.value]; }
   [[nodiscard]] const std::string& other_name() const { return known_.nodes[other_id().value]; }
@@ -109,6 +112,7 @@ class SharedHead final : public Head {
   StoreWatch watch_;
   RingLoan loan_;
   Session session_;
+  PeerReader peer_reader_;
   Router router_;
   std::unique_ptr<Tenure> tenure_;  // From kRecovering to kRetiring.
 

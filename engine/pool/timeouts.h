@@ -17,6 +17,10 @@ struct Timeouts {
   [[nodiscard]] Duration beat() const {
     return std::min({takeover, disk, Duration(std::chrono::seconds(2))}) / 8;
   }
+  // The pause before connecting again. The other node is often just starting, so it starts short.
+  [[nodiscard]] Duration NextRedial(Duration last) const {
+    return std::clamp(last * 2, beat() / 32, beat());
+  }
   // How long a command, or a request, waits for some head to serve.
   [[nodiscard]] Duration hold() const { return takeover * 5; }
 };

@@ -79,6 +79,7 @@ class Command {
     uint64_t mark = 0;
     uint64_t started = 0;
     uint32_t pieces = 0;
+    std::optional<Position> as_of;
     Outcome outcome = Outcome::kDone;
   } progress;
 

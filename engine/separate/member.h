@@ -45,6 +45,8 @@ struct MemberParts {
 struct ResyncSettings {
   bool paused = false;
   uint64_t bytes_per_second = 0;  // Zero for no cap.
+
+  friend bool operator==(const ResyncSettings&, const ResyncSettings&) = default;
 };
 
 struct VerifyOptions {

@@ -27,14 +27,24 @@ Task<> DiskGate::Drain() {
 
 int DiskGate::error() const { return failing_ > 0 ? last_error_ : 0; }
 
+bool DiskGate::TakeLingering() {
+  const bool lingering = old_ > 0;
+  old_ += std::exchange(young_, 0);
+  ++round_;
+  return lingering;
+}
+
 void DiskGate::Submit(Io& io) {
   if (shut_) return;
   ++in_flight_;
+  io.round_ = round_;
+  if (io.kind != DiskOp::Kind::kDiscard) ++young_;
   disk_.Submit(io);
 }
 
 bool DiskGate::OnFinish(Io& io, int error) {
   if (--in_flight_ == 0) idle_.Notify();
+  if (io.kind != DiskOp::Kind::kDiscard) --(io.round_ == round_ ? young_ : old_);
   if (shut_) return false;
   if (io.kind == DiskOp::Kind::kRead) return true;
   if (error == kFencedError) {

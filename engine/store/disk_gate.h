@@ -29,6 +29,8 @@ class DiskGate : Pinned {
   [[nodiscard]] bool fenced() const { return fenced_; }
   // The errno of a write that is still being repeated, or of a flush that still fails. Else 0.
   [[nodiscard]] int error() const;
+  // Whether an operation has been in flight ever since the last call. Discards do not count.
+  [[nodiscard]] bool TakeLingering();
 
  private:
   friend class Io;
@@ -45,6 +47,9 @@ class DiskGate : Pinned {
   Timer repeat_timer_;
   std::vector<Io*> to_repeat_;
   size_t in_flight_ = 0;
+  uint64_t round_ = 0;
+  size_t young_ = 0;  // Of those in flight, begun in this round,
+  size_t old_ = 0;    // or before it.
   size_t failing_ = 0;
   int last_error_ = 0;
   bool shut_ = false;
@@ -90,6 +95,7 @@ class Io final : DiskOp, Pinned {
   std::function<void(int)> on_done_;
   std::coroutine_handle<> waiter_;
   ConstBytes only_piece_;
+  uint64_t round_ = 0;
   int error_ = 0;
   bool busy_ = false;
   bool failing_ = false;

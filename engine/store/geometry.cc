@@ -13,7 +13,6 @@ constexpr uint64_t kUsualChunk = 256 * kKiB;
 constexpr uint64_t kMapRoom = 8 * kMiB;
 // A new pool's map takes at most a quarter of its room, so that the pool can grow.
 constexpr uint64_t kMaxNewMap = kMapRoom / 4;
-constexpr uint64_t kChangeMapRoom = 8 * kMiB;
 
 uint64_t MapOffset(Layout layout) {
   return kHeaderArea + (layout == Layout::kShared ? 0 : kChangeMapRoom);

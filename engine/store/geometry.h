@@ -19,6 +19,7 @@ inline constexpr StoreOffset kProbeOffset{772 * kKiB};
 // A new store is zeroed up to here. With separate disks, the change map follows, up to the chunk
 // map.
 inline constexpr uint64_t kHeaderArea = 2 * kMiB;
+inline constexpr uint64_t kChangeMapRoom = 8 * kMiB;
 
 inline constexpr uint64_t kMinLogSize = 1 * kMiB;
 inline constexpr uint64_t kDefaultLogSize = 64 * kMiB;

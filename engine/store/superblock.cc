@@ -52,6 +52,15 @@ Result<> CheckReadable(const Header& header) {
 
 }  // namespace
 
+void Superblock::Adopt(const Membership& next) {
+  membership = next;
+  nodes.clear();
+  for (const Membership::Leg& each : next.legs) nodes.push_back(each.node);
+  mapped = next.mapped;
+  master = next.master;
+  arbiter = next.arbiter;
+}
+
 ConstBytes EncodeSuperblock(const Superblock& superblock, Bytes slot) {
   const std::string body = EncodeSuperblockBody(superblock);
   const uint64_t length = AlignUp(sizeof(Header) + body.size(), kSector);

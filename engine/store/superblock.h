@@ -53,6 +53,9 @@ struct Superblock {
   Term promise;           // It obeys no master of a lower term.
   Position tracked_from;  // The change map knows of every record from here up to the tail.
 
+  // Takes the membership, with all that follows from it.
+  void Adopt(const Membership& next);
+
   friend bool operator==(const Superblock&, const Superblock&) = default;
 };
 

@@ -1,0 +1,142 @@
+#include "engine/separate/master/gatherer.h"
+
+#include <algorithm>
+
+namespace brmr {
+namespace {
+
+constexpr int kTicksOfPatience = 2;
+
+}  // namespace
+
+std::vector<Fragment> Gathering::Fragments() const {
+  std::vector<Fragment> fragments;
+  for (const Asked& one : asked) {
+    if (one.Is(leg::Fetched::DONE)) fragments.push_back({one.leg, AsBytes(one.answer->data())});
+  }
+  return fragments;
+}
+
+const leg::Fetched* Gathering::Answer() const {
+  for (const Asked& one : asked) {
+    if (one.Is(leg::Fetched::DONE)) return &*one.answer;
+  }
+  return nullptr;
+}
+
+Gatherer::Gatherer(Clock& clock, Timeouts timeouts, const Feeds& feeds,
+                   std::function<void(NodeId, ByteOffset, uint64_t)> on_bad_range)
+    : clock_(clock),
+      timeouts_(timeouts),
+      feeds_(feeds),
+      on_bad_range_(std::move(on_bad_range)),
+      tick_(clock, [this] { OnTick(); }) {}
+
+void Gatherer::Start(const std::shared_ptr<Gathering>& gathering) {
+  while (!open_.empty() && open_.front().expired()) open_.pop_front();
+  open_.push_back(gathering);
+  if (!tick_.running()) tick_.Start(timeouts_.beat() / kTicksOfPatience);
+  Pursue(std::shared_ptr(gathering));
+}
+
+Position Gatherer::Floor(Position limit) {
+  open_.remove_if([&](const std::weak_ptr<Gathering>& weak) {
+    const std::shared_ptr<Gathering> gathering = weak.lock();
+    if (gathering) limit = std::min(limit, gathering->as_of);
+    return gathering == nullptr;
+  });
+  return limit;
+}
+
+void Gatherer::Pursue(const std::shared_ptr<Gathering>& gathering) {
+  while (!gathering->done) {
+    size_t good = 0;
+    size_t prompt = 0;
+    size_t pending = 0;
+    for (const Gathering::Asked& one : gathering->asked) {
+      if (one.Is(leg::Fetched::DONE)) ++good;
+      if (!one.answer) ++pending;
+      if (!one.answer && one.ticks < kTicksOfPatience) ++prompt;
+    }
+    const std::shared_ptr<Feed> next =
+        good + prompt < gathering->wanted ? Choose(*gathering) : nullptr;
+    if (next == nullptr) {
+      gathering->done = good >= gathering->wanted || pending == 0;
+      if (gathering->done) gathering->on_done();
+      return;
+    }
+    if (!next->contact().HasRoom(gathering->survey ? 0 : gathering->length)) {
+      starved_ = true;
+      return;
+    }
+    Ask(gathering, *next);
+  }
+}
+
+void Gatherer::PursueAll() {
+  starved_ = false;
+  for (const std::weak_ptr<Gathering>& weak : std::vector(open_.begin(), open_.end())) {
+    if (const std::shared_ptr<Gathering> gathering = weak.lock()) Pursue(gathering);
+  }
+}
+
+std::shared_ptr<Feed> Gatherer::Choose(const Gathering& gathering) const {
+  const Instant now = clock_.Now();
+  const auto cost = [&](const Feed& feed) {
+    return std::pair(now < feed.slow_until, feed.contact().own() == nullptr);
+  };
+  std::shared_ptr<Feed> best;
+  for (const auto& [place, feed] : feeds_) {
+    const bool asked =
+        std::ranges::find(gathering.asked, place, &Gathering::Asked::leg) != gathering.asked.end();
+    if (!feed->current || !feed->alive() || asked || place == gathering.without) continue;
+    if (best == nullptr || cost(*feed) < cost(*best)) best = feed;
+  }
+  return best;
+}
+
+void Gatherer::Ask(const std::shared_ptr<Gathering>& gathering, Feed& feed) {
+  leg::Fetch fetch;
+  fetch.set_offset(gathering->offset.value);
+  fetch.set_length(gathering->length);
+  fetch.set_as_of(gathering->as_of.value);
+  fetch.set_survey(gathering->survey);
+  gathering->asked.push_back({feed.place()});
+  feed.contact().Fetch(std::move(fetch),
+                       [this, alive = std::weak_ptr(alive_), weak = std::weak_ptr(gathering),
+                        index = gathering->asked.size() - 1](leg::Fetched& fetched) {
+                         if (const std::shared_ptr<Gathering> open = weak.lock())
+                           OnAnswer(open, index, fetched);
+                         if (!alive.expired() && starved_) PursueAll();
+                       });
+}
+
+void Gatherer::OnAnswer(const std::shared_ptr<Gathering>& gathering, size_t index,
+                        leg::Fetched& fetched) {
+  if (gathering->done) return;
+  Gathering::Asked& asked = gathering->asked[index];
+  if (gathering->survey && (fetched.alike() == 0 || fetched.alike() > gathering->length)) {
+    fetched.set_outcome(leg::Fetched::FAILED);
+  }
+  asked.answer = std::move(fetched);
+  if (!asked.Is(leg::Fetched::DONE) && !gathering->survey) {
+    on_bad_range_(asked.leg, gathering->offset, gathering->length);
+  }
+  Pursue(gathering);
+}
+
+void Gatherer::OnTick() {
+  for (const std::weak_ptr<Gathering>& weak : open_) {
+    const std::shared_ptr<Gathering> gathering = weak.lock();
+    if (!gathering || gathering->done) continue;
+    if (!tick_.running()) tick_.Start(timeouts_.beat() / kTicksOfPatience);
+    for (Gathering::Asked& one : gathering->asked) {
+      const auto feed = feeds_.find(one.leg);
+      if (one.answer || ++one.ticks < kTicksOfPatience || feed == feeds_.end()) continue;
+      feed->second->slow_until = clock_.Now() + timeouts_.takeover;
+    }
+  }
+  PursueAll();
+}
+
+}  // namespace brmr
