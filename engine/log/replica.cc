@@ -5,7 +5,7 @@
 namespace brmr {
 
 void Replica::SendWarm(const RecordHeader& record, ConstBytes payload) {
-  if (sent_ != record.position || unconfirmed_.full()) return;
+  if (sent_ != record.position || unconfirmed_.full() || payload.size() % kCacheLine != 0) return;
   link_.WriteWarm(ring_.OffsetOf(sent_), BytesOf(record), payload);
   sent_ = record.next().position;
   Confirm();

@@ -15,7 +15,7 @@ class Replica {
       : ring_(ring), link_(link), whole_from_(journaled), sent_(journaled), placed_(journaled) {}
 
   // Sends a record that was just appended, from the copy that is still in the cache. Leaves it to
-  // Send if the link is behind.
+  // Send if the link is behind, or the payload is not whole cache lines.
   void SendWarm(const RecordHeader& record, ConstBytes payload);
 
   // Sends what the peer lacks, up to `head`, as far as the link has room. What has reached the
