@@ -13,6 +13,7 @@
 #include "brmr_tools/progress.h"
 #include "brmr_tools/report.h"
 #include "brmr_tools/setup_json.h"
+#include "brmr_tools/verify.h"
 #include "brmr_tools/watch.h"
 #include "engine/host/store_file.h"
 #include "mgmt/text.h"
@@ -47,9 +48,31 @@ Result<ExitStatus> CheckHost(const Invocation& invocation, bool json) {
       .map([&] { return report->Count(doctor::Outcome::kFault) == 0 ? kDone : kFailed; });
 }
 
+Result<std::string> SocketFor(const Invocation& invocation) {
+  return invocation.socket.empty() ? ConfiguredSocket() : invocation.socket;
+}
+
+void PrintError(const std::string& message) {
+  std::ignore = Print(stderr, fmt::format("brmr: {}\n", PrintableLines(message)));
+}
+
+// What a comparison found is printed even if it did not reach the end.
+Result<ExitStatus> CompareLegs(const Invocation& invocation, bool json) {
+  const Result<control::Reply> reply =
+      SocketFor(invocation).and_then([&](const std::string& socket) {
+        return FollowComparison(socket, invocation.request);
+      });
+  if (!reply) return Fail(reply);
+  const Result<> printed =
+      Print(stdout, json ? ReplyAsJson(invocation.action, *reply)
+                         : ReplyAsText(invocation.action, *reply, Palette::For(STDOUT_FILENO)));
+  if (!printed) return Fail(printed);
+  if (!reply->error().empty()) PrintError(reply->error());
+  return LegsAgree(*reply) ? kDone : kFailed;
+}
+
 Result<> AskNode(Invocation& invocation, bool json) {
-  const Result<std::string> socket =
-      invocation.socket.empty() ? ConfiguredSocket() : invocation.socket;
+  const Result<std::string> socket = SocketFor(invocation);
   if (!socket) return Fail(socket);
   if (invocation.watch) return WatchStatus(*socket, invocation, json);
   if (!invocation.chap_secret_file.empty()) {
@@ -82,6 +105,8 @@ Result<ExitStatus> Perform(Invocation& invocation, bool json) {
       return WriteConfig(invocation.config, json).map(done);
     case Action::kDoctor:
       return CheckHost(invocation, json);
+    case Action::kVerify:
+      return CompareLegs(invocation, json);
     default:
       return AskNode(invocation, json).map(done);
   }
@@ -94,7 +119,7 @@ void Complain(const Error& error, bool json) {
     reply.set_error(error.message);
     std::ignore = Print(stdout, ReplyAsJson(Action::kChange, reply));
   }
-  std::ignore = Print(stderr, fmt::format("brmr: {}\n", PrintableLines(error.message)));
+  PrintError(error.message);
 }
 
 ExitStatus Main(const std::vector<std::string>& arguments) {

@@ -21,9 +21,11 @@ class CommandLine {
     AddSetupCommands();
     AddPoolCommands(Group("pool", "Define pools"));
     AddStoreCommands(Group("store", "Prepare and attach the disks behind pools"));
+    AddLegCommands(Group("leg", "Change which nodes hold a pool with separate disks"));
     AddMapCommands();
     AddWatchCommands();
     AddRoleCommands();
+    AddRepairCommands();
   }
 
   Result<Invocation> Parse(std::span<const std::string> arguments) {
@@ -84,7 +86,9 @@ class CommandLine {
       (request_.*choose)();
       invocation_.action = action;
     }));
-    if (action != Action::kList) AddPool(command).Required(action == Action::kChange);
+    if (action != Action::kList) {
+      AddPool(command).Required(action != Action::kStatus && action != Action::kEvents);
+    }
     return command;
   }
 
@@ -97,7 +101,7 @@ class CommandLine {
                   PositiveSize, [=](uint64_t size) { sizes()->set_size(size); });
     command.Value("--block-size", "512|4096", "The LUN's block size", BlockSize,
                   [=](uint32_t size) { sizes()->set_block_size(size); });
-    command.Value("--log-size", "SIZE", "Of each head's ring, and of the journal (default: 64M)",
+    command.Value("--log-size", "SIZE", "Of each node's ring, and of the journal (default: 64M)",
                   PositiveSize, [=](uint64_t size) { sizes()->set_log_size(size); });
   }
 
@@ -173,11 +177,14 @@ class CommandLine {
     Command create =
         Remote(pool, "create", "Define a pool on all of its nodes", &Request::mutable_pool_create);
     create
-        .Value("--nodes", "NODE,...", "Required: its nodes, as the config file names them",
-               PlainText, [this](Text node) { request_.mutable_pool_create()->add_nodes(node); })
+        .Value(
+            "--nodes", "NODE,...",
+            "Required: its nodes, by their names in the config file. The first two are the heads",
+            PlainText, [this](Text node) { request_.mutable_pool_create()->add_nodes(node); })
         .Repeatable()
         .Required();
-    create.Value("--layout", "LAYOUT", "How its legs hold the data (default: shared)", Word,
+    create.Value("--layout", "shared|mirror",
+                 "One disk for both nodes (the default), or a copy on each", Word,
                  [this](Text word) { request_.mutable_pool_create()->set_layout(word); });
     AddSizes(create, [this] { return request_.mutable_pool_create()->mutable_sizes(); });
     AddSettings(create);
@@ -208,14 +215,15 @@ class CommandLine {
                    &Request::mutable_store_add),
             [this](Text path) { request_.mutable_store_add()->set_path(path); });
     Remote(store, "remove", "Detach this node's store", &Request::mutable_store_remove)
-        .Flag("--force", "Although the pool is mapped, if the other head serves it",
+        .Flag("--force", "Although the pool is mapped, if it can be served without this node",
               [this] { request_.mutable_store_remove()->set_force(true); });
 
     Command replace =
-        Remote(store, "replace", "Attach the pool's disk in place of this node's store",
+        Remote(store, "replace",
+               "Attach another disk in place of this node's store: for a mirror, a blank one",
                &Request::mutable_store_replace);
     AddPath(replace, [this](Text path) { request_.mutable_store_replace()->set_path(path); });
-    replace.Flag("--force", "Although the present one is readable, or the pool is mapped",
+    replace.Flag("--force", "Although the present one is in use, or the new disk is not blank",
                  [this] { request_.mutable_store_replace()->set_force(true); });
 
     AddPath(
@@ -223,13 +231,59 @@ class CommandLine {
         [this](Text path) { invocation_.text = path; });
   }
 
+  void AddLegCommands(Command leg) {
+    Remote(leg, "add", "Add a node to a pool. `store create` there gives it its leg",
+           &Request::mutable_leg_add)
+        .Value("NODE", "", "As the config file names it", PlainText,
+               [this](Text node) { request_.mutable_leg_add()->set_node(node); })
+        .Required();
+    Command remove = Remote(leg, "remove", "Take a node that is no head out of a pool for good",
+                            &Request::mutable_leg_remove);
+    remove
+        .Value("NODE", "", "It need not be running", PlainText,
+               [this](Text node) { request_.mutable_leg_remove()->set_node(node); })
+        .Required();
+    remove.Flag("--force", "Although its leg is current",
+                [this] { request_.mutable_leg_remove()->set_force(true); });
+  }
+
+  void AddRepairCommands() {
+    Command resync = Remote(top_, "resync", "Print how far a pool's resyncs are, or steer them",
+                            &Request::mutable_resync, Action::kResync);
+    const Option pause = resync.Flag("--pause", "Stop copying, until --resume",
+                                     [this] { request_.mutable_resync()->set_paused(true); });
+    resync
+        .Flag("--resume", "Go on copying", [this] { request_.mutable_resync()->set_paused(false); })
+        .Excludes(pause);
+    resync.Value("--limit", "SIZE|none", "Copy at most this much a second, such as 100M", RateLimit,
+                 [this](uint64_t rate) { request_.mutable_resync()->set_bytes_per_second(rate); });
+    resync.Value("--discard", "NODE",
+                 "Destroy the writes that only this diverged leg has, and resync it", PlainText,
+                 [this](Text node) { request_.mutable_resync()->set_discard(node); });
+
+    Command verify = Remote(top_, "verify", "Compare a pool's legs, and exit with 1 if they differ",
+                            &Request::mutable_verify, Action::kVerify);
+    const Option repair = verify.Flag("--repair", "Mend what differs, from the majority",
+                                      [this] { request_.mutable_verify()->set_repair(true); });
+    verify
+        .Value("--from", "NODE", "With --repair: the leg that is right, whatever the majority says",
+               PlainText, [this](Text node) { request_.mutable_verify()->set_source(node); })
+        .Needs(repair);
+    verify
+        .Flag("--cancel", "Only end a comparison that was started elsewhere",
+              [this] { request_.mutable_verify()->set_cancel(true); })
+        .Excludes(repair);
+  }
+
   void AddMapCommands() {
     Command map = Remote(top_, "map", "Check a pool's legs and export it", &Request::mutable_map);
     AddSettings(map);
     map.Flag("--accept-data-loss", "Go on although acknowledged writes were lost with the rings",
              [this] { request_.mutable_map()->set_accept_data_loss(true); });
-    map.Flag("--force", "Fence a head that cannot be reached, and give up on its ring",
-             [this] { request_.mutable_map()->set_force(true); });
+    map.Flag(
+        "--force",
+        "Fence a head that cannot be reached, or take a mirror's legs for current without proof",
+        [this] { request_.mutable_map()->set_force(true); });
 
     Remote(top_, "unmap", "Stop exporting a pool, and apply its log", &Request::mutable_unmap)
         .Flag("--force", "Although initiators are logged in, or the other head cannot be asked",
@@ -260,7 +314,7 @@ class CommandLine {
                PlainText, [this](Text node) { request_.mutable_switchover()->set_to(node); });
     Remote(top_, "promote", "Make this node the master, in place of one that has failed",
            &Request::mutable_promote)
-        .Flag("--force", "Vouch that the master is off, where it cannot be fenced",
+        .Flag("--force", "Vouch that the master is off, where nothing can prove it",
               [this] { request_.mutable_promote()->set_force(true); });
     Remote(top_, "drain", "Stop relying on RAM: acknowledge writes from the journal only",
            &Request::mutable_drain)

@@ -21,7 +21,9 @@ struct Invocation {
     kChange,        // Send `request`, and print what the node did.
     kStatus,        // Send `request`, and print the pools in full,
     kList,          // or one line for each,
-    kEvents,        // or the events.
+    kEvents,        // or the events,
+    kResync,        // or how far the resyncs are.
+    kVerify,        // Send `request`, follow the comparison, and print what it found.
   };
 
   Action action = Action::kChange;

@@ -137,12 +137,16 @@ Result<ControlCall> ControlCall::Start(const std::string& socket, const control:
   call.patience_ = patience;
   const bool open_ended = request.has_wait() || request.has_events();
   if (!open_ended) call.deadline_ = steady_clock::now() + kLongestCommand;
-  call.changes_state_ = !open_ended && !request.has_status();
+  const bool only_looks = request.has_status() ||
+                          (request.has_resync() && request.resync().ByteSizeLong() == 0) ||
+                          (request.has_verify() && request.verify().ByteSizeLong() == 0);
+  call.changes_state_ = !open_ended && !only_looks;
   return call;
 }
 
 Result<control::Reply> ControlCall::NextReply() {
   Result<control::Reply> reply = AwaitReply();
+  if (reply && deadline_ != Instant::max()) deadline_ = steady_clock::now() + kLongestCommand;
   if (reply || !changes_state_) return reply;
   return Fail("{}.\nThe command may or may not have taken effect. Check with: brmr status",
               reply.error().message);

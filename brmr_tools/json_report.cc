@@ -3,6 +3,7 @@
 
 #include "brmr_tools/json_line.h"
 #include "brmr_tools/report.h"
+#include "brmr_tools/status_report.h"
 #include "mgmt/counts.h"
 
 namespace brmr::tools {
@@ -11,6 +12,8 @@ namespace {
 using Action = Invocation::Action;
 
 Json ToJson(const std::string& text) { return text; }
+
+Json NumberOrNull(uint64_t number) { return number == 0 ? Json() : Json(number); }
 
 template <typename Item>
 Json ToJson(const google::protobuf::RepeatedPtrField<Item>& items);
@@ -58,7 +61,63 @@ Json ToJson(const PoolRates& rates) {
   };
 }
 
-Json ToJson(const control::LegStatus& leg) {
+Json ToJson(const control::ResyncProgress& resync) {
+  return {
+      {"total_bytes", resync.total_bytes()},
+      {"left_bytes", resync.left_bytes()},
+      {"seconds_left", NumberOrNull(resync.seconds_left())},
+  };
+}
+
+Json ToJson(const control::LegRepairs& repairs) {
+  return {
+      {"resynced_bytes", repairs.resynced_bytes()},
+      {"read_errors", repairs.read_errors()},
+      {"repaired_bytes", repairs.repaired_bytes()},
+  };
+}
+
+Json ToJson(const control::Comparison::Range& range) {
+  return {
+      {"offset", range.offset()},
+      {"length", range.length()},
+      {"wrong", ToJson(range.wrong())},
+      {"repaired", range.repaired()},
+  };
+}
+
+Json ToJson(const control::Comparison& comparison) {
+  return {
+      {"running", comparison.running()},
+      {"error", TextOrNull(comparison.error())},
+      {"legs", ToJson(comparison.legs())},
+      {"left_out", ToJson(comparison.left_out())},
+      {"total_bytes", comparison.total_bytes()},
+      {"compared_bytes", comparison.compared_bytes()},
+      {"differing_bytes", comparison.differing_bytes()},
+      {"repaired_bytes", comparison.repaired_bytes()},
+  };
+}
+
+Json ToJson(const Membership& membership) {
+  if (membership.legs.empty()) return {};
+  Json legs = Json::array();
+  for (const Membership::Leg& leg : membership.legs) {
+    if (leg.node.empty()) continue;
+    legs.push_back(
+        {{"node", leg.node}, {"store_uuid", leg.store.ToString()}, {"current", leg.current}});
+  }
+  Json forks = Json::array();
+  for (const Membership::Fork& fork : membership.forks) forks.push_back(fork.from.value);
+  return {
+      {"term", membership.term.value},
+      {"epoch", membership.epoch.value},
+      {"legs", legs},
+      {"forced_after_epochs", forks},
+  };
+}
+
+Json ToJson(const control::PoolStatus& pool, const control::LegStatus& leg) {
   return {
       {"node", leg.node()},
       {"state", leg.state()},
@@ -68,6 +127,9 @@ Json ToJson(const control::LegStatus& leg) {
       {"store_uuid", TextOrNull(leg.store_uuid())},
       {"initiators", ToJson(leg.initiators())},
       {"counts", leg.has_counts() ? ToJson(Unpack(leg.counts())) : Json()},
+      {"head", IsHead(pool, leg)},
+      {"resync", leg.has_resync() ? ToJson(leg.resync()) : Json()},
+      {"repairs", leg.has_repairs() ? ToJson(leg.repairs()) : Json()},
   };
 }
 
@@ -83,6 +145,8 @@ Json ToJson(const control::LogStatus& log) {
 
 Json ToJson(const control::PoolStatus& pool) {
   const auto size = [&](uint64_t bytes) { return pool.has_sizes() ? Json(bytes) : Json(); };
+  Json legs = Json::array();
+  for (const control::LegStatus& leg : pool.legs()) legs.push_back(ToJson(pool, leg));
   return {
       {"name", pool.name()},
       {"layout", pool.layout()},
@@ -92,7 +156,7 @@ Json ToJson(const control::PoolStatus& pool) {
       {"master", TextOrNull(pool.master())},
       {"epoch", pool.epoch()},
       {"transport", pool.transport()},
-      {"legs", ToJson(pool.legs())},
+      {"legs", legs},
       {"role", TextOrNull(pool.role())},
       {"uuid", pool.uuid()},
       {"size", size(pool.sizes().size())},
@@ -100,6 +164,10 @@ Json ToJson(const control::PoolStatus& pool) {
       {"log_size", size(pool.sizes().log_size())},
       {"checked", pool.checked()},
       {"arbiter", TextOrNull(pool.arbiter())},
+      {"arbiter_trouble", TextOrNull(pool.arbiter_trouble())},
+      {"resync_paused", pool.resync_paused()},
+      {"resync_limit", NumberOrNull(pool.resync_bytes_per_second())},
+      {"comparison", pool.has_comparison() ? ToJson(pool.comparison()) : Json()},
       {"durability", pool.durability()},
       {"drained", pool.drained()},
       {"relies_on_ram", pool.relies_on_ram()},
@@ -145,6 +213,10 @@ Json ToJson(Action action, const control::Reply& reply) {
   if (!reply.pools().empty() || (asked_for_pools && !failed)) {
     object["pools"] = ToJson(reply.pools());
   }
+  if (reply.has_comparison()) {
+    object["comparison"] = ToJson(reply.comparison());
+    object["comparison"]["ranges"] = ToJson(reply.comparison().ranges());
+  }
   if (!reply.notes().empty()) object["notes"] = ToJson(reply.notes());
   return object;
 }
@@ -177,7 +249,7 @@ std::string StoreAsJson(const std::string& path, const FoundSuperblock& found) {
       {"pool", store.pool_name},
       {"pool_uuid", store.pool_uuid.ToString()},
       {"layout", WordFor(store.layout)},
-      {"nodes", store.nodes},
+      {"nodes", NodesOf(store)},
       {"size", store.geometry.size},
       {"block_size", store.geometry.block_size},
       {"log_size", store.geometry.log_size},
@@ -192,6 +264,8 @@ std::string StoreAsJson(const std::string& path, const FoundSuperblock& found) {
       {"generation", store.generation},
       {"superblocks", found.current.size()},
       {"current_superblocks", std::ranges::count(found.current, true)},
+      {"leg_of", TextOrNull(OwnerOf(store))},
+      {"membership", ToJson(store.membership)},
   });
 }
 

@@ -8,6 +8,7 @@
 #include <cstdio>
 #include <filesystem>
 
+#include "base/bytes.h"
 #include "base/fd.h"
 #include "mgmt/text.h"
 
@@ -81,6 +82,21 @@ Result<uint64_t> PositiveMilliseconds(const std::string& text) {
   if (*duration == Duration::zero())
     return Fail("it must be above zero. Leave it out for no limit");
   return static_cast<uint64_t>(std::chrono::ceil<std::chrono::milliseconds>(*duration).count());
+}
+
+Result<uint64_t> RateLimit(const std::string& text) {
+  const std::string word = Lowered(Trimmed(text));
+  if (word == "none") return 0;
+  Result<uint64_t> rate = ParseSize(word.ends_with("/s") ? word.substr(0, word.size() - 2) : text);
+  if (!rate) return Fail("{}. For no limit: none", rate.error().message);
+  // Most likely the unit was forgotten.
+  if (*rate < 4 * kKiB) {
+    return Fail(
+        "{} a second is too little to finish. Give a unit, as in 100M; none for no limit; or "
+        "--pause to stop",
+        FormatSize(*rate));
+  }
+  return rate;
 }
 
 Result<Duration> WatchInterval(const std::string& text) {

@@ -18,6 +18,9 @@ namespace brmr::tools {
 [[nodiscard]] Result<uint32_t> BlockSize(const std::string& text);
 [[nodiscard]] Result<uint64_t> PositiveMilliseconds(const std::string& text);
 
+// Bytes per second, with or without "/s". Zero for "none".
+[[nodiscard]] Result<uint64_t> RateLimit(const std::string& text);
+
 // From 100 ms, so that watching does not load the node, to an hour.
 [[nodiscard]] Result<Duration> WatchInterval(const std::string& text);
 

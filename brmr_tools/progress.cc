@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "brmr_tools/repair_report.h"
 #include "brmr_tools/text_layout.h"
 #include "mgmt/text.h"
 
@@ -18,30 +19,21 @@ constexpr Duration kInterval = milliseconds(250);
 constexpr Duration kGlance = milliseconds(10);
 constexpr Duration kStatusPatience = std::chrono::seconds(2);
 
-// The last line of the terminal. It needs no escape sequence, so any terminal will do.
-class StatusLine : Pinned {
- public:
-  ~StatusLine() { Show(""); }
-
-  void Show(const std::string& text) {
-    // A job in the background keeps out of the way.
-    const pid_t foreground = tcgetpgrp(STDERR_FILENO);
-    if ((text.empty() && width_ == 0) || (foreground >= 0 && foreground != getpgrp())) return;
-    const size_t room = SizeOf(STDERR_FILENO).columns - 1;
-    const std::string row =
-        WidthOf(text) <= room ? text : Wrap(text, room - std::min<size_t>(room, 3)).front() + "...";
-    const size_t stale = std::min(room, std::exchange(width_, WidthOf(row)));
-    WriteTo(STDERR_FILENO, fmt::format("\r{:{}}\r{}", "", stale, row));
-  }
-
- private:
-  size_t width_ = 0;
-};
-
 }  // namespace
 
+void StatusLine::Show(const std::string& text) {
+  // A job in the background keeps out of the way.
+  const pid_t foreground = tcgetpgrp(STDERR_FILENO);
+  if ((text.empty() && width_ == 0) || (foreground >= 0 && foreground != getpgrp())) return;
+  const size_t room = SizeOf(STDERR_FILENO).columns - 1;
+  const std::string row =
+      WidthOf(text) <= room ? text : Wrap(text, room - std::min<size_t>(room, 3)).front() + "...";
+  const size_t stale = std::min(room, std::exchange(width_, WidthOf(row)));
+  WriteTo(STDERR_FILENO, fmt::format("\r{:{}}\r{}", "", stale, row));
+}
+
 std::string Progress::Describe(const control::PoolStatus& pool) {
-  return Printable(Doing(pool) + (pool.reason().empty() ? "" : "; " + pool.reason()));
+  return Printable(Doing(pool) + (pool.reason().empty() ? "" : "; " + OneLine(pool.reason())));
 }
 
 std::string Progress::Doing(const control::PoolStatus& pool) {
@@ -53,6 +45,9 @@ std::string Progress::Doing(const control::PoolStatus& pool) {
   const control::LogStatus& log = pool.log();
   if (request_.has_wait()) {
     if (pool.state() == "unmapped") return "waiting for it to be mapped";
+    if (const control::LegStatus* leg = SlowestResync(pool)) {
+      return fmt::format("resyncing {} {}", leg->node(), ResyncInBrief(pool, *leg));
+    }
     return fmt::format("waiting, {} of {} legs are current",
                        std::ranges::count(pool.legs(), "current", &control::LegStatus::state),
                        pool.legs_size());

@@ -3,10 +3,24 @@
 #include <cstdint>
 #include <string>
 
+#include "base/pinned.h"
 #include "brmr_tools/control_client.h"
 #include "mgmt/control.pb.h"
 
 namespace brmr::tools {
+
+// The last line of the terminal on standard error. It needs no escape sequence, so any terminal
+// will do. It is wiped in the end.
+class StatusLine : Pinned {
+ public:
+  ~StatusLine() { Show(""); }
+
+  // `text` is Printable already.
+  void Show(const std::string& text);
+
+ private:
+  size_t width_ = 0;
+};
 
 // Says what a command waits for and how far it is, from one status of its pool after another.
 class Progress {

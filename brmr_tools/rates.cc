@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <span>
 
+#include "brmr_tools/status_report.h"
 #include "mgmt/counts.h"
 
 namespace brmr::tools {
@@ -39,7 +40,10 @@ std::optional<PoolRates> RatesOf(const control::PoolStatus& earlier,
   Tally reads;
   Tally writes;
   std::vector<std::string> without;
+  size_t heads = 0;
   for (const control::LegStatus& leg : later.legs()) {
+    if (!IsHead(later, leg)) continue;
+    ++heads;
     const auto same = std::ranges::find(earlier.legs(), leg.node(), &control::LegStatus::node);
     const LegCounts before = same == earlier.legs().end() ? LegCounts{} : Unpack(same->counts());
     const LegCounts after = Unpack(leg.counts());
@@ -51,7 +55,7 @@ std::optional<PoolRates> RatesOf(const control::PoolStatus& earlier,
     reads.Add(before.traffic.reads, after.traffic.reads, seconds);
     writes.Add(before.traffic.writes, after.traffic.writes, seconds);
   }
-  if (std::ssize(without) == later.legs_size()) return std::nullopt;
+  if (without.size() == heads) return std::nullopt;
   return PoolRates{reads.rate(), writes.rate(), std::move(without)};
 }
 

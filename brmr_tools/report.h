@@ -1,6 +1,7 @@
 #pragma once
 
 #include <string>
+#include <vector>
 
 #include "brmr_tools/command_line.h"
 #include "brmr_tools/rates.h"
@@ -35,7 +36,23 @@ namespace brmr::tools {
 
 [[nodiscard]] constexpr const char* WordFor(ArbiterKind arbiter) {
   if (arbiter == ArbiterKind::kLock) return "lock";
+  if (arbiter == ArbiterKind::kEtcd) return "etcd";
+  if (arbiter == ArbiterKind::kFixed) return "fixed";
   return arbiter == ArbiterKind::kReservation ? "reservation" : "command";
+}
+
+// Whose store it is. Empty for a shared one.
+[[nodiscard]] inline std::string OwnerOf(const Superblock& superblock) {
+  const bool owned =
+      superblock.layout != Layout::kShared && superblock.leg.value < superblock.nodes.size();
+  return owned ? superblock.nodes[superblock.leg.value] : "";
+}
+
+// Without the places of legs that were removed.
+[[nodiscard]] inline std::vector<std::string> NodesOf(const Superblock& superblock) {
+  std::vector<std::string> nodes = superblock.nodes;
+  std::erase(nodes, "");
+  return nodes;
 }
 
 // The head that is the master of a MAPPED store, or last was. Empty if it was never mapped.

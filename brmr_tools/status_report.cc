@@ -6,6 +6,7 @@
 #include <map>
 #include <set>
 
+#include "brmr_tools/repair_report.h"
 #include "brmr_tools/text_layout.h"
 #include "mgmt/text.h"
 
@@ -33,15 +34,34 @@ std::string Headline(const PoolStatus& pool) {
   return (pool.state() == "unmapped" ? "not serving, " : "NOT SERVING, ") + state;
 }
 
+std::string SeparateVerdict(const PoolStatus& pool) {
+  const std::vector<std::string> current = CurrentLegs(pool);
+  const bool in_ram = pool.relies_on_ram() || pool.log().ram_only_bytes() > 0;
+  const char* const where = in_ram ? "on disk or in RAM" : "on disk";
+  if (pool.protection() == "full") {
+    return fmt::format("Every acknowledged write is on all {} legs, {}.", current.size(), where);
+  }
+  if (!pool.has_log()) return "";
+  if (current.size() == 1) {
+    return fmt::format("Only {} has every acknowledged write, {}. If it fails now, the pool stops.",
+                       current.front(), where);
+  }
+  return fmt::format("Every acknowledged write is on {} of {} legs, {}.", current.size(),
+                     pool.legs_size(), where);
+}
+
 // What the protection means for the data. It claims nothing that no node has vouched for.
 std::string Verdict(const PoolStatus& pool) {
-  std::string on_disk = "Every acknowledged write is on the disk.";
+  std::string on_disk = HasSeparateDisks(pool)
+                            ? "Every acknowledged write is on the disks of the current legs."
+                            : "Every acknowledged write is on the disk.";
   const uint64_t ram_only = pool.log().ram_only_bytes();
   if (pool.state() == "unmapped") {
     if (CurrentLegs(pool).empty()) return "";
     return fmt::format("{}To serve it: brmr map {}", pool.checked() ? on_disk + " " : "",
                        pool.name());
   }
+  if (HasSeparateDisks(pool) && pool.protection() != "none") return SeparateVerdict(pool);
   if (pool.protection() == "full") {
     if (!pool.relies_on_ram() && ram_only == 0) return on_disk;
     return fmt::format("Every acknowledged write is on the disk, or in the RAM of {}.",
@@ -64,13 +84,20 @@ Tone LegTone(const LegStatus& leg) {
   return leg.state() == "syncing" ? Tone::kWarning : Tone::kBad;
 }
 
-std::string Legs(const PoolStatus& pool, Palette palette) {
+// Of more than `most` legs, it leaves out those that are well and are no heads.
+std::string Legs(const PoolStatus& pool, int most, Palette palette) {
   Rows rows(1);
   for (const char* title : {"NODE", "LEG", "ROLE", "STORE"}) {
     rows[0].emplace_back(title, Tone::kFaint);
   }
   std::string reasons;
+  size_t left_out = 0;
   for (const LegStatus& leg : pool.legs()) {
+    if (pool.legs_size() > most && !leg.head() && leg.state() == "current" &&
+        leg.reason().empty()) {
+      ++left_out;
+      continue;
+    }
     rows.push_back({leg.node(), {leg.state(), LegTone(leg)}, leg.role(), leg.store()});
     // The master may have given the same cause in other words than "cannot reach b: ".
     std::string_view cause = leg.reason();
@@ -79,6 +106,7 @@ std::string Legs(const PoolStatus& pool, Palette palette) {
       reasons += Indented(fmt::format("{}: {}", leg.node(), leg.reason()));
     }
   }
+  if (left_out > 0) rows.push_back({fmt::format("and {} more legs, all current", left_out)});
   return Columns(std::move(rows), "  ", palette) + reasons;
 }
 
@@ -152,7 +180,11 @@ void AddSettings(const PoolStatus& pool, Rows& rows) {
   }
   rows.push_back({"layout", pool.layout()});
   rows.push_back({"transport", pool.transport()});
-  if (!pool.arbiter().empty()) rows.push_back({"arbiter", pool.arbiter()});
+  if (!pool.arbiter_trouble().empty()) {
+    rows.push_back({"arbiter", {pool.arbiter() + ": changes of membership wait", Tone::kBad}});
+  } else if (!pool.arbiter().empty()) {
+    rows.push_back({"arbiter", pool.arbiter()});
+  }
   rows.push_back({"durability", pool.durability() + (pool.drained() ? ", drained to disk" : "")});
   if (!pool.freed_space().empty()) rows.push_back({"freed space", FreedSpace(pool.freed_space())});
   if (pool.manual_target()) {
@@ -188,12 +220,12 @@ std::string RateTable(const PoolRates* rates, Palette palette) {
   return text;
 }
 
-std::string Opening(const PoolStatus& pool, Palette palette) {
+std::string Opening(const PoolStatus& pool, int most_legs, Palette palette) {
   std::string text = fmt::format("{}: {}\n", Printable(pool.name()),
                                  palette.Paint(ToneOf(pool), Printable(Headline(pool))));
   text += Indented(pool.reason()) + Indented(Verdict(pool));
   for (const std::string& note : pool.notes()) text += Indented("Note: " + note);
-  return text + "\n" + Legs(pool, palette) + "\n";
+  return text + "\n" + Legs(pool, most_legs, palette) + "\n";
 }
 
 }  // namespace
@@ -206,19 +238,22 @@ Tone ToneOf(const PoolStatus& pool) {
 
 std::string PoolAsText(const PoolStatus& pool, Palette palette) {
   Rows rows;
+  AddRepairs(pool, rows);
   AddInitiators(pool, std::numeric_limits<size_t>::max(), rows);
   AddLog(pool, rows);
   AddSettings(pool, rows);
-  return Opening(pool, palette) + Columns(std::move(rows), "  ", palette);
+  return Opening(pool, pool.legs_size(), palette) + Columns(std::move(rows), "  ", palette);
 }
 
 std::string LivePoolAsText(const PoolStatus& pool, const PoolRates* rates, Palette palette) {
   constexpr size_t kInitiatorRows = 4;
+  constexpr int kLegRows = 8;
   Rows rows;
+  AddRepairs(pool, rows);
   AddInitiators(pool, kInitiatorRows, rows);
   AddLog(pool, rows);
   rows.push_back({"transport", pool.transport()});
-  return Opening(pool, palette) + Columns(std::move(rows), "  ", palette) + "\n" +
+  return Opening(pool, kLegRows, palette) + Columns(std::move(rows), "  ", palette) + "\n" +
          RateTable(rates, palette);
 }
 

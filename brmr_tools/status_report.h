@@ -18,4 +18,13 @@ namespace brmr::tools {
 
 [[nodiscard]] Tone ToneOf(const control::PoolStatus& pool);
 
+[[nodiscard]] inline bool HasSeparateDisks(const control::PoolStatus& pool) {
+  return pool.layout() != "shared";
+}
+
+// An older node does not say.
+[[nodiscard]] inline bool IsHead(const control::PoolStatus& pool, const control::LegStatus& leg) {
+  return leg.head() || !HasSeparateDisks(pool);
+}
+
 }  // namespace brmr::tools

@@ -39,6 +39,16 @@ std::string Indented(std::string_view message, Tone tone, Palette palette) {
   return text;
 }
 
+std::string OneLine(std::string_view message) {
+  std::string text;
+  while (!message.empty()) {
+    const std::string_view line = message.substr(0, message.find('\n'));
+    text.append(text.empty() ? "" : "; ").append(Trimmed(line));
+    message.remove_prefix(std::min(message.size(), line.size() + 1));
+  }
+  return text;
+}
+
 std::string Bar(uint64_t part, uint64_t whole) {
   constexpr size_t kCells = 20;
   const double share =

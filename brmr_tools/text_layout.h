@@ -30,6 +30,9 @@ using Rows = std::vector<std::vector<Cell>>;
 [[nodiscard]] std::string Indented(std::string_view message, Tone tone = Tone::kPlain,
                                    Palette palette = {});
 
+// The lines of a message, with "; " between them.
+[[nodiscard]] std::string OneLine(std::string_view message);
+
 // "[#####...............] 25%". Only the whole is 100%.
 [[nodiscard]] std::string Bar(uint64_t part, uint64_t whole);
 

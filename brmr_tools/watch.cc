@@ -8,6 +8,7 @@
 
 #include "brmr_tools/control_client.h"
 #include "brmr_tools/output.h"
+#include "brmr_tools/repair_report.h"
 #include "brmr_tools/report.h"
 #include "brmr_tools/screen.h"
 #include "brmr_tools/status_report.h"
@@ -90,7 +91,7 @@ class Watcher {
       }
       const PoolRates* const rates = RatesOf(pool);
       text += Line(time, state, rates != nullptr ? FiguresOf(rates->reads) : Figures(),
-                   rates != nullptr ? FiguresOf(rates->writes) : Figures(), pool.reason());
+                   rates != nullptr ? FiguresOf(rates->writes) : Figures(), Remarks(pool));
     }
     return text;
   }
@@ -99,6 +100,13 @@ class Watcher {
 
  private:
   using Figures = std::array<std::string, 4>;
+
+  static std::string Remarks(const control::PoolStatus& pool) {
+    const control::LegStatus* leg = SlowestResync(pool);
+    if (leg == nullptr) return OneLine(pool.reason());
+    return OneLine(
+        fmt::format("resyncing {} {}\n{}", leg->node(), ResyncInBrief(pool, *leg), pool.reason()));
+  }
 
   static Figures FiguresOf(const Rate& rate) {
     const auto micros = [](std::optional<Duration> latency) {

@@ -19,6 +19,8 @@ add_library(brmr_mgmt STATIC
   rules/facts.cc rules/map_rule.cc rules/pool_status.cc rules/resize_rule.cc rules/settings.cc
   rules/store_rules.cc rules/words.cc
   control_server.cc control_socket.cc event_log.cc node.cc workers.cc)
+target_sources(brmr_mgmt PRIVATE rules/comparison.cc rules/legs_report.cc rules/pool_survey.cc)
+target_sources(brmr_mgmt PRIVATE commands/repair_commands.cc commands/verify_follower.cc)
 brmr_protos(brmr_mgmt calls/peer.proto)
 target_link_libraries(brmr_mgmt PUBLIC brmr_arbiter brmr_config brmr_control brmr_engine brmr_host
                                        brmr_rdma)

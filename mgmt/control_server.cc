@@ -65,7 +65,8 @@ class ControlServer::Client : public std::enable_shared_from_this<Client>, Pinne
     reply.set_error(PrintableLines(reply.error()));
     reply.set_message(PrintableLines(reply.message()));
     channel_->Send(reply.SerializeAsString());
-    if (!follows_ || !reply.error().empty()) patience_.Start(server_.patience_);
+    const bool more_follow = follows_ || reply.comparison().running();
+    if (!more_follow || !reply.error().empty()) patience_.Start(server_.patience_);
   }
 
   ControlServer& server_;

@@ -23,10 +23,14 @@ Result<std::optional<Holder>> HolderOf(const DiskFacts& disk) {
 
 Finding JudgeStore(const std::string& path, const Superblock& recorded,
                    const Result<FoundSuperblock>& found) {
-  const std::string if_moved = format(
-      "If the disk has another name now, a running node finds it by itself, or: brmr store "
-      "replace {} DEVICE",
-      recorded.pool_name);
+  const std::string if_moved =
+      recorded.layout == Layout::kShared
+          ? format(
+                "If the disk has another name now, a running node finds it by itself, or: brmr "
+                "store replace {} DEVICE",
+                recorded.pool_name)
+          : format("If the disk is lost, put in a blank one: brmr store replace {} DEVICE",
+                   recorded.pool_name);
   if (!found) {
     return {kFault, "store", found.error().message, "check the disk and its paths. " + if_moved};
   }
@@ -39,9 +43,11 @@ Finding JudgeStore(const std::string& path, const Superblock& recorded,
   return {kOk, "store", path + " can be read, and is the pool's"};
 }
 
-Finding JudgePaths(const DiskFacts& disk) {
+Finding JudgePaths(const DiskFacts& disk, Layout layout) {
   const std::string check = "disk-paths";
-  const std::string mend = "check the cables and the adapters. See: multipath -ll";
+  const bool own_plain_disk = layout != Layout::kShared && !disk.multipath;
+  const std::string mend = own_plain_disk ? "check the disk and its cable. See: dmesg"
+                                          : "check the cables and the adapters. See: multipath -ll";
   if (!disk.only_a_path.empty()) {
     return {kFault, check, format("{} {}", disk.store, disk.only_a_path),
             "attach the multipath device in its place, with brmr store replace"};
@@ -73,6 +79,7 @@ Finding JudgePaths(const DiskFacts& disk) {
                    working.empty() ? "no path" : "only one path, " + working.front()),
             mend};
   }
+  if (own_plain_disk) return {kOk, check, format("the path to {} works", disk.store)};
   return {kWarning, check,
           format("{} has one path, so a cable that fails takes this head with it", disk.store),
           "connect a second path, and set up multipath-tools"};
@@ -88,6 +95,7 @@ Finding JudgeReservations(const DiskFacts& disk, const FenceFacts& fence) {
                    holder->key.IsBrmrs() ? "another brmr pool" : "a stranger", holder->key.value),
             "find out who uses the disk. If nobody does, clear it with sg_persist --out --clear"};
   }
+  if (fence.separate_disks) return {kSkipped, check, "not needed: each leg has its own disk"};
   if (fence.legs < 2) return {kSkipped, check, "a pool with one leg has no head to fence"};
   if (fence.arbiter == ArbiterKind::kLock) {
     return {kOk, check, "not needed: the heads share one host, where a lock keeps them apart"};

@@ -6,6 +6,7 @@
 #include "brmr_tools/doctor/apart.h"
 #include "brmr_tools/doctor/patient.h"
 #include "brmr_tools/doctor/rules.h"
+#include "brmr_tools/text_layout.h"
 #include "engine/host/store_file.h"
 #include "mgmt/config_values.h"
 #include "mgmt/text.h"
@@ -18,15 +19,17 @@ using Plan = std::vector<Examination>;
 
 constexpr Duration kPatience = std::chrono::seconds(10);
 constexpr const char* kSeeKernelLog = "see what hangs in the kernel's log: dmesg";
-constexpr const char* kSeeDisk = "check the disk and its paths. See: multipath -ll, dmesg";
+constexpr const char* kSeeDisk = "check the disk and its paths. See: dmesg";
+constexpr const char* kSeeEtcd = "see: etcdctl endpoint health";
 
 Finding JudgeProtection(const control::PoolStatus& pool) {
   if (pool.state() == "unmapped") return {kSkipped, "protection", "not mapped", "", pool.name()};
   if (pool.protection() == "full" && pool.reason().empty()) {
     return {kOk, "protection", "full", "", pool.name()};
   }
-  return {kFault, "protection", fmt::format("{}: {}", pool.protection(), pool.reason()),
-          "mend the other faults here and on its other node, then see: brmr status " + pool.name(),
+  return {kFault, "protection",
+          fmt::format("{}: {}", pool.protection(), tools::OneLine(pool.reason())),
+          "mend the other faults here and on its other nodes, then see: brmr status " + pool.name(),
           pool.name()};
 }
 
@@ -93,9 +96,9 @@ Findings ExaminePeers(const Patient& patient) {
   return findings;
 }
 
-Findings ExamineDriver(const MaybeProcess& process) {
-  if (process && process->Name() == "brmrd") return {{kSkipped, "driver", "brmrd needs no tgt"}};
-  return JudgeDriver(GatherDriver(process));
+Findings ExamineDriver(const Patient& patient) {
+  if (patient.Service() == "brmrd") return {{kSkipped, "driver", "brmrd needs no tgt"}};
+  return JudgeDriver(GatherDriver(patient.process));
 }
 
 Findings ExamineSetup(const Patient& patient) {
@@ -114,14 +117,15 @@ Findings ExamineRdma(const Patient& patient) {
     return {{kSkipped, "rdma-device", why}, {kSkipped, "locked-memory", why}};
   }
   Findings findings = JudgeRdma(patient.self.address, rdma::ListPorts(patient.self.address));
-  findings.push_back(JudgeLockedMemory(GatherLockLimit(patient.process), patient.Rings()));
+  findings.push_back(
+      JudgeLockedMemory(GatherLockLimit(patient.process, patient.Service()), patient.Rings()));
   return findings;
 }
 
 Findings ExamineIser(const Patient& patient) {
   const std::string& portal = patient.self.portal;
   return {JudgeIser(portal, rdma::ListPorts(ParseAddress(portal).value_or(rdma::Address())),
-                    GatherLockLimit(patient.process))};
+                    GatherLockLimit(patient.process, patient.Service()))};
 }
 
 Findings ExamineRam(const Patient& patient) {
@@ -140,13 +144,24 @@ Findings ExamineStore(const PoolRecord& pool) {
 Findings ExamineDisk(const Patient& patient, const PoolRecord& pool) {
   if (!pool.superblock) return {};
   const DiskFacts disk = GatherDisk(pool.path);
-  return {JudgePaths(disk), JudgeReservations(disk, patient.FenceOf(pool))};
+  return {JudgePaths(disk, pool.definition->layout),
+          JudgeReservations(disk, patient.FenceOf(pool))};
+}
+
+Findings ExamineEtcd(const Patient& patient, const PoolRecord& pool) {
+  if (const auto& etcd = patient.config.etcd;
+      etcd && access(etcd->key_file.c_str(), R_OK) != 0 && errno == EACCES) {
+    return {{kSkipped, "etcd", "only root can read " + etcd->key_file}};
+  }
+  const bool unused = pool.superblock && pool.superblock->arbiter != ArbiterKind::kEtcd;
+  const Uuid key = pool.definition ? pool.definition->uuid : Uuid::Random();
+  return {JudgeEtcd(unused ? EtcdFacts() : GatherEtcd(patient.config, key), pool.superblock)};
 }
 
 Plan PlanFor(const Patient& patient, const std::string& only_pool) {
   Plan plan = {
       {"config", kSeeKernelLog, "", [&] { return ExamineSetup(patient); }},
-      {"driver", "install tgt again", "", [&] { return ExamineDriver(patient.process); }},
+      {"driver", "install tgt again", "", [&] { return ExamineDriver(patient); }},
       {"rdma-device", kSeeKernelLog, "", [&] { return ExamineRdma(patient); }},
       {"tmpfs", kSeeKernelLog, "", [&] { return ExamineRam(patient); }},
       {"node", "see: journalctl -u tgt", "", [&] { return ExamineNode(patient); }},
@@ -157,9 +172,16 @@ Plan PlanFor(const Patient& patient, const std::string& only_pool) {
     if (!only_pool.empty() && name != only_pool) continue;
     plan.push_back({"store", kSeeDisk, name, [&] { return ExamineStore(pool); }});
     plan.push_back({"disk-paths", kSeeDisk, name, [&] { return ExamineDisk(patient, pool); }});
+    if (!IsHead(*pool.definition, patient.self.name)) continue;
+    if (HasSeparateDisks(pool.definition->layout)) {
+      plan.push_back({"etcd", kSeeEtcd, name, [&] { return ExamineEtcd(patient, pool); }});
+    }
     if (pool.definition->protocol != Protocol::kTcp) {
       plan.push_back({"iser", kSeeKernelLog, name, [&] { return ExamineIser(patient); }});
     }
+  }
+  if (patient.pools.empty() && patient.config.etcd) {
+    plan.push_back({"etcd", kSeeEtcd, "", [&] { return ExamineEtcd(patient, {}); }});
   }
   if (patient.process) {
     plan.push_back({"protection", "see: brmr status", "",
@@ -170,10 +192,10 @@ Plan PlanFor(const Patient& patient, const std::string& only_pool) {
 
 // What can be said of a host whose config is of no use.
 Report WithoutConfig(const Error& why, const std::string& socket) {
-  const MaybeProcess process =
-      NodeProcess::Behind(socket.empty() ? std::string(kDefaultSocket) : socket);
+  const Patient patient{
+      .process = NodeProcess::Behind(socket.empty() ? std::string(kDefaultSocket) : socket)};
   const Examination driver{"driver", "install tgt again", "",
-                           [&] { return ExamineDriver(process); }};
+                           [&] { return ExamineDriver(patient); }};
   Report report{.findings = RunApart({&driver, 1}, kPatience)};
   report.findings.insert(
       report.findings.begin(),
@@ -192,7 +214,10 @@ Result<Report> Examine(const std::string& socket, const std::string& pool) {
       std::ranges::none_of(patient->pools, is_named)) {
     return Fail("there is no pool {} on {}. See: brmr pool list", Quoted(pool), patient->self.name);
   }
-  return Report{patient->self.name, RunApart(PlanFor(*patient, pool), kPatience)};
+  Report report{patient->self.name, RunApart(PlanFor(*patient, pool), kPatience)};
+  const std::string service = patient->Service();
+  for (Finding& finding : report.findings) NameService(service, finding);
+  return report;
 }
 
 }  // namespace brmr::doctor

@@ -45,6 +45,7 @@ struct LockFacts {
 struct Ring {
   uint64_t log_size = 0;
   bool exists = false;
+  bool outbox = false;  // A head with separate disks registers as much again, outside tmpfs.
 };
 
 struct RamFacts {
@@ -74,6 +75,12 @@ struct FenceFacts {
   size_t legs = 0;
   std::optional<ArbiterKind> arbiter;  // Absent before the first map.
   bool fence_commands = false;         // Each of its nodes has one.
+  bool separate_disks = false;
+};
+
+struct EtcdFacts {
+  // What each holds for one pool. None if the config has no etcd.
+  std::vector<Result<std::string>> endpoints;
 };
 
 }  // namespace brmr::doctor

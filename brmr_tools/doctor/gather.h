@@ -18,9 +18,14 @@ using MaybeProcess = std::optional<NodeProcess>;
 [[nodiscard]] SecretFacts GatherSecret(const Config& config, const MaybeProcess& process);
 [[nodiscard]] bool HostHas(const rdma::Address& address);
 [[nodiscard]] DriverFacts GatherDriver(const MaybeProcess& process);
-// The limit of the node if it runs, else the one that it would get.
-[[nodiscard]] LockFacts GatherLockLimit(const MaybeProcess& process);
+// Whether this host has neither tgtd nor the driver.
+[[nodiscard]] bool LacksTgt();
+// The limit of the node if it runs, else the one that it would get from that systemd service.
+[[nodiscard]] LockFacts GatherLockLimit(const MaybeProcess& process, const std::string& service);
 [[nodiscard]] RamFacts GatherRam(const std::string& ram_dir, const MaybeProcess& process);
+
+// Asks each endpoint by itself.
+[[nodiscard]] EtcdFacts GatherEtcd(const Config& config, const Uuid& pool);
 
 // Leaves a thread behind for each path that hangs.
 [[nodiscard]] DiskFacts GatherDisk(const std::string& store);

@@ -24,6 +24,7 @@ namespace {
 namespace fs = std::filesystem;
 
 constexpr const char* kDriver = "/usr/lib/tgt/backing-store/bs_brmr.so";
+constexpr const char* kTgtd = "/usr/sbin/tgtd";
 
 // The first line that a program prints.
 Result<std::string> Ask(std::vector<std::string> words) {
@@ -66,11 +67,10 @@ std::optional<std::string> ReadStamp(const std::string& driver) {
   return "";
 }
 
-std::optional<uint64_t> UnitsLockLimit() {
+std::optional<uint64_t> UnitsLockLimit(const std::string& unit) {
   if (access("/run/systemd/system", F_OK) != 0) return std::nullopt;
-  const auto show = [](const char* property) {
-    return Ask({"systemctl", "show", "--value", "--property", property, "tgt.service"})
-        .value_or("");
+  const auto show = [&](const char* property) {
+    return Ask({"systemctl", "show", "--value", "--property", property, unit}).value_or("");
   };
   if (show("LoadState") != "loaded") return std::nullopt;
   const std::string limit = show("LimitMEMLOCKSoft");
@@ -119,22 +119,28 @@ DriverFacts GatherDriver(const MaybeProcess& process) {
   return {.path = kDriver,
           .built_for = ReadStamp(process ? process->View(kDriver) : kDriver),
           .tgtd_version = Ask({"tgtd", "-V"}).or_else([](const Error&) {
-            return Ask({"/usr/sbin/tgtd", "-V"});
+            return Ask({kTgtd, "-V"});
           }),
           .driver_replaced = process && process->RunsReplaced(fs::path(kDriver).filename()),
           .tgtd_replaced = process && process->RunsReplaced("tgtd")};
 }
 
-LockFacts GatherLockLimit(const MaybeProcess& process) {
+bool LacksTgt() {
+  std::error_code error;
+  return !fs::exists(kDriver, error) && !fs::exists(kTgtd, error);
+}
+
+LockFacts GatherLockLimit(const MaybeProcess& process, const std::string& service) {
   if (process) {
     if (const std::optional<uint64_t> limit = process->LockLimit()) {
       return {"the running " + process->Name(), *limit};
     }
   }
-  if (const std::optional<uint64_t> limit = UnitsLockLimit()) return {"tgt.service", *limit};
+  const std::string unit = service + ".service";
+  if (const std::optional<uint64_t> limit = UnitsLockLimit(unit)) return {unit, *limit};
   rlimit own{};
   getrlimit(RLIMIT_MEMLOCK, &own);
-  return {"a tgtd started from this shell", own.rlim_cur};
+  return {"a node started from this shell", own.rlim_cur};
 }
 
 RamFacts GatherRam(const std::string& ram_dir, const MaybeProcess& process) {

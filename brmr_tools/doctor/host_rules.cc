@@ -46,6 +46,14 @@ Finding JudgePort(const rdma::Port& port) {
 
 }  // namespace
 
+void NameService(const std::string& service, Finding& finding) {
+  if (finding.check.starts_with("peer-")) return;
+  for (const std::string verb : {"restart ", "edit ", "journalctl -u "}) {
+    const size_t at = finding.mend.find(verb + "tgt");
+    if (at != std::string::npos) finding.mend.replace(at + verb.size(), 3, service);
+  }
+}
+
 Finding JudgeConfigFile(const FileFacts& file, bool changed_since_start) {
   if ((file.mode & (S_IWGRP | S_IWOTH)) != 0 || !file.trusted_owner) {
     return {kFault, "config",
@@ -161,7 +169,9 @@ Finding JudgeIser(const std::string& portal, const rdma::HostPorts& ports, const
 Finding JudgeLockedMemory(const LockFacts& lock, std::span<const Ring> rings) {
   constexpr uint64_t kForQueues = kMiB;
   uint64_t needed = 0;
-  for (const Ring& ring : OrDefault(rings)) needed += ring.log_size + kForQueues;
+  for (const Ring& ring : OrDefault(rings)) {
+    needed += (ring.outbox ? 2 : 1) * ring.log_size + kForQueues;
+  }
   const std::string text =
       format("the limit of {} is {}, and {} {}", lock.whose,
              lock.limit == LockFacts::kUnlimited ? "infinite" : FormatSize(lock.limit),

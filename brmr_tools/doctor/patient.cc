@@ -83,9 +83,20 @@ std::vector<Ring> Patient::Rings() const {
     uint64_t size =
         pool.superblock ? pool.superblock->geometry.log_size : pool.definition->sizes.log_size;
     if (size == 0) size = kDefaultLogSize;
-    rings.push_back({size, RingFile::Peek(folder, pool.definition->uuid, size).has_value()});
+    rings.push_back(
+        {size, RingFile::Peek(folder, pool.definition->uuid, size).has_value(),
+         HasSeparateDisks(pool.definition->layout) && IsHead(*pool.definition, self.name)});
   }
   return rings;
+}
+
+std::string Patient::Service() const {
+  if (process) return process->Name() == "brmrd" ? "brmrd" : "tgt";
+  const bool never_a_head =
+      !pools.empty() && std::ranges::none_of(pools, [&](const PoolRecord& pool) {
+        return IsHead(*pool.definition, self.name);
+      });
+  return never_a_head || LacksTgt() ? "brmrd" : "tgt";
 }
 
 FenceFacts Patient::FenceOf(const PoolRecord& pool) const {
@@ -95,6 +106,7 @@ FenceFacts Patient::FenceOf(const PoolRecord& pool) const {
   fence.fence_commands = std::ranges::all_of(definition.nodes, [&](const std::string& name) {
     return config.nodes.contains(name) && !config.nodes.at(name).fence_command.empty();
   });
+  fence.separate_disks = HasSeparateDisks(definition.layout);
   return fence;
 }
 

@@ -16,6 +16,8 @@ struct Patient {
   [[nodiscard]] static Result<Patient> Find(const std::string& socket);
 
   [[nodiscard]] std::vector<Ring> Rings() const;
+  // The systemd service that runs the node, or should: "tgt" or "brmrd".
+  [[nodiscard]] std::string Service() const;
   [[nodiscard]] FenceFacts FenceOf(const PoolRecord& pool) const;
 
   Config config;

@@ -23,7 +23,7 @@ Finding JudgeVersion(const NodeConfig& peer, const rdma::Agreement& agreement,
     return {kWarning, check,
             format("it runs brmr {} and this host has {}. They speak protocol {}", other.release,
                    own.release, agreement.protocol),
-            "finish the upgrade: install one release on both, and restart tgt on one at a time"};
+            "finish the upgrade: install one release on all, and restart one node at a time"};
   }
   return {kOk, check, format("brmr {}, protocol {}", other.release, agreement.protocol)};
 }
@@ -47,10 +47,11 @@ Findings JudgePeer(const NodeConfig& peer, const rdma::Probe& probe, const rdma:
                        "correct its address and port in the config, on every node");
     case Verdict::kGoOn:
       if (probe.proved) break;
-      return unreached(probe.error,
-                       format("start tgt there, check its address in the config, and let TCP port "
-                              "{} through every firewall",
-                              peer.address.port));
+      return unreached(
+          probe.error,
+          format("start tgt (or brmrd) there, check its address in the config, and let TCP port "
+                 "{} through every firewall",
+                 peer.address.port));
     case Verdict::kOtherVersion:
     case Verdict::kWrongSecret:
       break;

@@ -33,7 +33,12 @@ namespace brmr::doctor {
 // `recorded` is what the node last read from the store.
 [[nodiscard]] Finding JudgeStore(const std::string& path, const Superblock& recorded,
                                  const Result<FoundSuperblock>& found);
-[[nodiscard]] Finding JudgePaths(const DiskFacts& disk);
+[[nodiscard]] Finding JudgePaths(const DiskFacts& disk, Layout layout = Layout::kShared);
 [[nodiscard]] Finding JudgeReservations(const DiskFacts& disk, const FenceFacts& fence);
+// For a head of a pool with separate disks. `store` was read before etcd was.
+[[nodiscard]] Finding JudgeEtcd(const EtcdFacts& etcd, const std::optional<Superblock>& store);
+
+// The mends above speak of tgt. This puts in the service that runs the node on this host.
+void NameService(const std::string& service, Finding& finding);
 
 }  // namespace brmr::doctor

@@ -3,10 +3,16 @@
 groups:
   - name: brmr
     rules:
+      # A leg that missed an unmap still calls the pool mapped, at an earlier epoch.
       - alert: BrmrPoolNotServing
         expr: |
           max by (job, pool) (brmr_pool_protection{protection!="none"}) == 0
             and max by (job, pool) (brmr_pool_state{state!="unmapped"}) == 1
+            unless (
+              max by (job, pool) (brmr_pool_epoch
+                and on (job, instance, pool) (brmr_pool_state{state="unmapped"} == 1))
+              > max by (job, pool) (brmr_pool_epoch
+                and on (job, instance, pool) (brmr_pool_state{state!="unmapped"} == 1)))
         for: 30s
         labels: {severity: critical}
         annotations:
@@ -55,7 +61,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }} does not answer"
-          description: "On that host: systemctl status tgt, then brmr doctor"
+          description: "On that host: systemctl status tgt brmrd, then brmr doctor"
 
       - alert: BrmrAllNodesDown
         expr: max by (job) (up and on (job, instance) last_over_time(brmr_build_info[7d])) == 0
@@ -107,3 +113,54 @@ groups:
         annotations:
           summary: "Every write to pool {{ $labels.pool }} still waits for the disk"
           description: "To rely on RAM again: brmr drain {{ $labels.pool }} --undo"
+
+  - name: brmr-separate-disks
+    rules:
+      - alert: BrmrLegDiverged
+        expr: max by (job, pool, leg) (brmr_leg_state{state="diverged"}) == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "Leg {{ $labels.leg }} of pool {{ $labels.pool }} has a history of its own"
+          description: "For both histories, and how to discard one: brmr status {{ $labels.pool }}"
+
+      - alert: BrmrLegsDiffer
+        expr: brmr_verify_unrepaired_bytes > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "The last comparison found that the legs of pool {{ $labels.pool }} differ"
+          description: "To mend them: brmr verify {{ $labels.pool }} --repair"
+
+      - alert: BrmrArbiterTrouble
+        expr: max by (job, pool) (brmr_arbiter_troubled) == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "Pool {{ $labels.pool }} cannot use its arbiter, so the next failure stops it"
+          description: "For the reason and the mend: brmr status {{ $labels.pool }}"
+
+      - alert: BrmrResyncStuck
+        expr: |
+          min_over_time(brmr_resync_left_bytes[10m]) >= (brmr_resync_left_bytes offset 10m > 0)
+            unless on (job, instance, pool) (max_over_time(brmr_resync_paused[10m]) == 1)
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The resync of leg {{ $labels.leg }} of pool {{ $labels.pool }} makes no progress"
+          description: "Check that leg's disk and link, and see: brmr resync {{ $labels.pool }}"
+
+      - alert: BrmrLegReadErrors
+        expr: increase(brmr_leg_read_errors_total[1h]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "The disk of leg {{ $labels.leg }} of pool {{ $labels.pool }} failed a read"
+          description: "Check that disk, and read all of it with: brmr verify {{ $labels.pool }}"
+
+      - alert: BrmrResyncLeftPaused
+        expr: max by (job, pool) (brmr_resync_paused) == 1
+        for: 1h
+        labels: {severity: info}
+        annotations:
+          summary: "The resyncs of pool {{ $labels.pool }} are still paused"
+          description: "To let them go on: brmr resync {{ $labels.pool }} --resume"

@@ -1,7 +1,9 @@
 #include "mgmt/commands/dispatcher.h"
 
 #include "mgmt/commands/commands.h"
+#include "mgmt/commands/repair_commands.h"
 #include "mgmt/commands/status_query.h"
+#include "mgmt/commands/verify_follower.h"
 #include "mgmt/rules/pool_status.h"
 #include "mgmt/text.h"
 
@@ -21,6 +23,10 @@ struct Performed {
 
 Performed Perform(PoolSession& session, const Request& request) {
   switch (request.command_case()) {
+    case Request::kResync:
+      return {"resync", commands::Resync(session, request.resync())};
+    case Request::kVerify:
+      return {"cancel the comparison of", commands::CancelVerify(session)};
     case Request::kPoolCreate:
       return {"create pool", commands::CreatePool(session, request.pool_create())};
     case Request::kPoolDelete:
@@ -67,6 +73,10 @@ control::Reply Refusal(const Error& error) {
   return reply;
 }
 
+control::Reply Refusal(std::string_view verb, const std::string& pool, const Error& why) {
+  return Refusal({fmt::format("cannot {} {}: {}", verb, pool, why.message)});
+}
+
 }  // namespace
 
 Dispatcher::Dispatcher(const NodeParts& parts, LegTable& legs, Switchboard& switchboard)
@@ -77,11 +87,20 @@ Dispatcher::Dispatcher(const NodeParts& parts, LegTable& legs, Switchboard& swit
 
 std::shared_ptr<void> Dispatcher::Handle(const Request& request,
                                          const ControlServer::Respond& respond) {
-  if (request.has_status() || request.has_wait()) {
+  const control::Resync& resync = request.resync();
+  const bool resync_only_looks = request.has_resync() && !resync.has_paused() &&
+                                 !resync.has_bytes_per_second() && resync.discard().empty();
+  if (request.has_status() || request.has_wait() || resync_only_looks) {
     return std::make_shared<StatusQuery>(parts_, legs_, switchboard_, request, respond);
   }
   if (request.has_events()) return SendEvents(request, respond);
-  if (const auto launched = Launch(request, respond); !launched) respond(Refusal(launched.error()));
+  if (request.has_verify() && !request.verify().cancel()) return Verify(request, respond);
+  Launch(request, respond, [=, this](PoolSession& session) {
+    return [=, this, reply = Execute(session, request)] {
+      RecordEvents(request, reply);
+      respond(reply);
+    };
+  });
   return nullptr;
 }
 
@@ -110,47 +129,73 @@ std::shared_ptr<void> Dispatcher::SendEvents(const Request& request,
   });
 }
 
-Result<> Dispatcher::Launch(const Request& request, const ControlServer::Respond& respond) {
-  if (request.command_case() == Request::COMMAND_NOT_SET) {
-    return Fail("{} does not know this command: restart it, if brmr was upgraded",
-                parts_.self.name);
-  }
-  if (auto sound = CheckPoolName(request.pool()); !sound) return sound;
-  const auto command = [this, request, respond] {
-    control::Reply reply = Execute(request);
-    OnLoop(parts_.loop, [&] {
-      running_.erase(running_.find(request.pool()));
-      if (const std::string& said = reply.message(); !said.empty()) {
-        // The first sentence says what was done. The rest is advice.
-        const size_t end = std::min(said.find(". "), said.find('\n'));
-        parts_.events.Record(request.pool(), "command", said.substr(0, end));
-      }
-      if (request.map().accept_data_loss() && reply.error().empty()) {
-        parts_.events.Record(request.pool(), "command",
-                             "the operator accepted the loss of any writes that were only in RAM");
-      }
-      respond(std::move(reply));
-    });
+std::shared_ptr<void> Dispatcher::Verify(const Request& request,
+                                         const ControlServer::Respond& respond) {
+  using Slot = std::optional<VerifyFollower>;
+  const auto slot = std::make_shared<Slot>();
+  const auto relay = [this, request, respond](control::Reply reply) {
+    RecordEvents(request, reply);
+    respond(std::move(reply));
   };
-  if (running_.count(request.pool()) >= kMaxCommandsPerPool || !workers_.Run(command)) {
-    return Fail("{} is busy with too many commands: try again once they have ended",
-                parts_.self.name);
-  }
-  running_.insert(request.pool());
-  return {};
+  Launch(request, respond, [=, this, kept = std::weak_ptr(slot)](PoolSession& session) {
+    return [=, this, begun = commands::BeginVerify(session, request.verify())] {
+      if (!begun) return respond(Refusal("verify", request.pool(), begun.error()));
+      // If the client has left meanwhile, the follower ends here, and cancels the comparison.
+      const auto home = kept.expired() ? std::make_shared<Slot>() : kept.lock();
+      home->emplace(parts_.loop, switchboard_, *begun, relay);
+    };
+  });
+  return slot;
 }
 
-control::Reply Dispatcher::Execute(const Request& request) {
-  PoolSession session(parts_.loop, switchboard_, parts_.config, parts_.self.name, request.pool());
-  const auto [verb, said] = Perform(session, request);
-  if (!said) {
-    return Refusal({fmt::format("cannot {} {}: {}", verb, request.pool(), said.error().message)});
+void Dispatcher::Launch(const Request& request, const ControlServer::Respond& respond,
+                        std::function<std::function<void()>(PoolSession&)> command) {
+  const std::string& self = parts_.self.name;
+  if (request.command_case() == Request::COMMAND_NOT_SET) {
+    return respond(
+        Refusal({self + " does not know this command: restart it, if brmr was upgraded"}));
   }
+  const std::string& pool = request.pool();
+  if (auto sound = CheckPoolName(pool); !sound) return respond(Refusal(sound.error()));
+  const auto work = [this, pool, command = std::move(command)] {
+    const std::function<void()> conclude = [&] {
+      PoolSession session(parts_.loop, switchboard_, parts_.config, parts_.self.name, pool);
+      return command(session);
+    }();
+    OnLoop(parts_.loop, [&] {
+      running_.erase(running_.find(pool));
+      conclude();
+    });
+  };
+  if (running_.count(pool) >= kMaxCommandsPerPool || !workers_.Run(work)) {
+    return respond(
+        Refusal({self + " is busy with too many commands: try again once they have ended"}));
+  }
+  running_.insert(pool);
+}
+
+void Dispatcher::RecordEvents(const Request& request, const control::Reply& reply) {
+  if (const std::string& said = reply.message(); !said.empty()) {
+    // The first sentence says what was done. The rest is advice.
+    const size_t end = std::min(said.find(". "), said.find('\n'));
+    parts_.events.Record(request.pool(), "command", said.substr(0, end));
+  }
+  if (request.map().accept_data_loss() && reply.error().empty()) {
+    parts_.events.Record(request.pool(), "command",
+                         "the operator accepted the loss of any writes that were only in RAM");
+  }
+}
+
+control::Reply Dispatcher::Execute(PoolSession& session, const Request& request) {
+  const auto [verb, said] = Perform(session, request);
+  if (!said) return Refusal(verb, request.pool(), said.error());
   control::Reply reply;
   reply.set_message(*said);
-  if (request.has_map()) {
+  if (request.has_map() || request.has_resync()) {
     *reply.add_pools() =
         ComposeStatus(parts_.config, parts_.self.name, session.pool(), session.Facts());
+  }
+  if (request.has_map()) {
     for (const std::string& note : reply.pools(0).notes()) {
       reply.mutable_message()->append("\nNote: " + note);
     }

@@ -1,10 +1,12 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <set>
 #include <string>
 
 #include "mgmt/calls/switchboard.h"
+#include "mgmt/commands/pool_session.h"
 #include "mgmt/control_server.h"
 #include "mgmt/leg/leg_table.h"
 #include "mgmt/workers.h"
@@ -27,9 +29,13 @@ class Dispatcher : Pinned {
  private:
   [[nodiscard]] std::shared_ptr<void> SendEvents(const control::Request& request,
                                                  const ControlServer::Respond& respond);
-  [[nodiscard]] Result<> Launch(const control::Request& request,
-                                const ControlServer::Respond& respond);
-  [[nodiscard]] control::Reply Execute(const control::Request& request);
+  [[nodiscard]] std::shared_ptr<void> Verify(const control::Request& request,
+                                             const ControlServer::Respond& respond);
+  // Runs `command` on a worker, and then what it returns on the loop. Or else refuses the request.
+  void Launch(const control::Request& request, const ControlServer::Respond& respond,
+              std::function<std::function<void()>(PoolSession&)> command);
+  void RecordEvents(const control::Request& request, const control::Reply& reply);
+  [[nodiscard]] control::Reply Execute(PoolSession& session, const control::Request& request);
 
   const NodeParts& parts_;
   LegTable& legs_;

@@ -1,6 +1,7 @@
 #include "mgmt/commands/status_query.h"
 
 #include "mgmt/calls/wire.h"
+#include "mgmt/commands/repair_commands.h"
 #include "mgmt/rules/pool_status.h"
 
 namespace brmr {
@@ -26,7 +27,7 @@ StatusQuery::StatusQuery(const NodeParts& parts, LegTable& legs, Switchboard& sw
 void StatusQuery::Survey() {
   pools_.clear();
   nodes_.clear();
-  if (request_.pool().empty() && !request_.has_wait()) {
+  if (request_.pool().empty() && request_.has_status()) {
     for (const Leg* leg : legs_.Defined()) pools_.push_back(*leg->record().definition);
   } else if (const auto leg = legs_.Find(request_.pool())) {
     pools_.push_back(*(*leg)->record().definition);
@@ -34,6 +35,15 @@ void StatusQuery::Survey() {
     control::Reply reply;
     reply.set_error(leg.error().message);
     return respond_(std::move(reply));
+  }
+
+  if (request_.has_resync()) {
+    if (const auto separate = commands::CheckSeparate(pools_.front()); !separate) {
+      control::Reply reply;
+      reply.set_error(
+          fmt::format("{} has no resyncs: {}", request_.pool(), separate.error().message));
+      return respond_(std::move(reply));
+    }
   }
 
   for (const Definition& pool : pools_) {
@@ -70,23 +80,25 @@ void StatusQuery::OnAnswer(const std::string& node, const Result<peer::Reply>& r
 void StatusQuery::Conclude() {
   const std::string& self = parts_.self.name;
   control::Reply reply;
-  bool exported = true;  // The end of a wait is the go-ahead for taking the other path down.
+  bool settled = false;
   for (const Definition& pool : pools_) {
     std::vector<LegFacts> facts;
     for (const std::string& node : pool.nodes) {
       facts.push_back(node == self ? legs_.Facts(pool.name, pool.uuid)
                                    : nodes_.at(node).facts.at(pool.name));
-      exported = exported && facts.back().export_problem.empty();
     }
     *reply.add_pools() = ComposeStatus(parts_.config, self, pool, facts);
+    settled = IsSettled(*reply.pools().rbegin(), facts);
   }
   if (!request_.has_wait()) return respond_(std::move(reply));
 
   const control::PoolStatus& pool = reply.pools(0);
   const uint64_t timeout_ms = request_.wait().timeout_ms();
   const auto waited_ms = (parts_.loop.Now() - started_) / std::chrono::milliseconds(1);
-  if (pool.protection() == "full" && exported) {
-    reply.set_message(pool.name() + " is fully protected");
+  if (settled) {
+    const std::string& trouble = pool.arbiter_trouble();
+    reply.set_message(fmt::format("{} is fully protected{}{}", pool.name(),
+                                  trouble.empty() ? "" : "\nTake no node down yet: ", trouble));
   } else if (timeout_ms == 0 || static_cast<uint64_t>(waited_ms) < timeout_ms) {
     return again_.Start(kWaitInterval);
   } else {

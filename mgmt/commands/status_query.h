@@ -12,8 +12,8 @@
 
 namespace brmr {
 
-// Answers a Status or a Wait. It lives on the loop and needs no disk and no worker, so nothing that
-// hangs can hold it up. Destroying it ends it.
+// Answers a Status, a Wait, or a Resync that sets nothing. It lives on the loop and needs no disk
+// and no worker, so nothing that hangs can hold it up. Destroying it ends it.
 class StatusQuery : Pinned {
  public:
   // Called once, later.

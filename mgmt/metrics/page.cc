@@ -17,10 +17,13 @@ struct Pool {
     return more;
   }
 
+  [[nodiscard]] bool separate() const { return status.layout() != "shared"; }
+
   control::PoolStatus status;
   LegCounts counts;
   std::set<std::string> initiators;
   bool troubled;
+  bool head;
 };
 
 class Page {
@@ -47,7 +50,7 @@ class Page {
     out_.Gauge("brmr_role", "1 for this node's role in the pool.");
     for (const Pool& pool : pools_) {
       AddChoice(pool.With(), "role", pool.status.role(),
-                {"master", "peer", "seeking", "recovering", "retiring", "none"});
+                {"master", "peer", "seeking", "recovering", "retiring", "leg", "none"});
     }
     out_.Gauge("brmr_leg_state", "1 for the state of each leg. Absent for an unmapped pool.");
     for (const Pool& pool : pools_) {
@@ -64,12 +67,15 @@ class Page {
     for (const Pool& pool : pools_) out_.Add(pool.With(), pool.troubled ? 1 : 0);
     out_.Gauge("brmr_pool_drained", "1 while brmr drain keeps writes from relying on RAM.");
     for (const Pool& pool : pools_) out_.Add(pool.With(), pool.status.drained() ? 1 : 0);
-    out_.Gauge("brmr_pool_epoch", "Rises whenever a head becomes the master.");
+    out_.Gauge("brmr_pool_epoch", "Rises with each new master, and each change of membership.");
     for (const Pool& pool : pools_) out_.Add(pool.With(), pool.status.epoch());
     out_.Gauge("brmr_pool_size_bytes", "What initiators see.");
     for (const Pool& pool : pools_) out_.Add(pool.With(), pool.status.sizes().size());
-    out_.Gauge("brmr_initiators", "Initiators that are logged in to this node, by name.");
-    for (const Pool& pool : pools_) out_.Add(pool.With(), pool.initiators.size());
+    out_.Gauge("brmr_initiators",
+               "Initiators that are logged in to this node, by name. On heads only.");
+    for (const Pool& pool : pools_) {
+      if (pool.head) out_.Add(pool.With(), pool.initiators.size());
+    }
   }
 
   void AddLog() {
@@ -83,6 +89,39 @@ class Page {
                "Acknowledged, but not yet in the journal. On the master only.");
     for (const Pool& pool : pools_) {
       if (pool.status.role() == "master") out_.Add(pool.With(), pool.status.log().ram_only_bytes());
+    }
+  }
+
+  void AddResync() {
+    using Leg = const control::LegStatus&;
+    out_.Gauge("brmr_resync_size_bytes", "What was out of date when a resync began. Else 0.");
+    AddEachLeg([](Leg leg) { return leg.resync().total_bytes(); });
+    out_.Gauge("brmr_resync_left_bytes", "What a resync still has to go through.");
+    AddEachLeg([](Leg leg) { return leg.resync().left_bytes(); });
+    out_.Gauge("brmr_resync_left_seconds", "How long that will take. 0 if it is not known.");
+    AddEachLeg([](Leg leg) { return leg.resync().seconds_left(); });
+    out_.Counter("brmr_resync_sent_bytes_total", "The data that resyncs sent to a leg.");
+    AddEachLeg([](Leg leg) { return leg.repairs().resynced_bytes(); });
+    out_.Counter("brmr_leg_read_errors_total", "Reads that a leg's disk failed.");
+    AddEachLeg([](Leg leg) { return leg.repairs().read_errors(); });
+    out_.Counter("brmr_leg_repaired_bytes_total", "What was written to a leg to mend it.");
+    AddEachLeg([](Leg leg) { return leg.repairs().repaired_bytes(); });
+
+    using Status = const control::PoolStatus&;
+    out_.Gauge("brmr_resync_paused", "1 while brmr resync --pause holds.");
+    AddEachHead([](Status pool) { return pool.resync_paused() ? 1U : 0U; });
+    out_.Gauge("brmr_resync_limit_bytes_per_second", "The cap on resyncs. 0 for none.");
+    AddEachHead([](Status pool) { return pool.resync_bytes_per_second(); });
+    out_.Gauge("brmr_arbiter_troubled", "1 while this head cannot change the membership.");
+    AddEachHead([](Status pool) { return pool.arbiter_trouble().empty() ? 0U : 1U; });
+
+    out_.Gauge("brmr_verify_unrepaired_bytes",
+               "What differed in the master's last comparison, and was not repaired.");
+    for (const Pool& pool : pools_) {
+      if (!pool.status.has_comparison()) continue;
+      const uint64_t differing = pool.status.comparison().differing_bytes();
+      out_.Add(pool.With(),
+               differing - std::min(differing, pool.status.comparison().repaired_bytes()));
     }
   }
 
@@ -128,6 +167,23 @@ class Page {
     }
   }
 
+  // Only the master of a pool with separate disks has these.
+  template <typename Value>
+  void AddEachLeg(Value value) {
+    for (const Pool& pool : pools_) {
+      for (const control::LegStatus& leg : pool.status.legs()) {
+        if (leg.has_repairs()) out_.Add(pool.With({{"leg", leg.node()}}), value(leg));
+      }
+    }
+  }
+
+  template <typename Value>
+  void AddEachHead(Value value) {
+    for (const Pool& pool : pools_) {
+      if (pool.separate() && pool.head) out_.Add(pool.With(), value(pool.status));
+    }
+  }
+
   template <typename Value>
   void AddEachOperation(Value CommandCounts::*value) {
     for (const Pool& pool : pools_) {
@@ -158,12 +214,14 @@ std::string RenderPage(const Config& config, const std::string& self, uint64_t s
     pools.push_back({.status = ComposeStatusAlone(config, leg),
                      .counts = leg.counts.value_or(LegCounts{}),
                      .initiators = {leg.initiators.begin(), leg.initiators.end()},
-                     .troubled = leg.record.superblock && !leg.Trouble().empty()});
+                     .troubled = leg.record.superblock && !leg.Trouble().empty(),
+                     .head = IsHead(*leg.record.definition, leg.node)});
   }
   Page page(out, pools);
   page.AddStates();
   page.AddGauges();
   page.AddLog();
+  page.AddResync();
   page.AddMasterCounts();
   page.AddTraffic();
   return out.text();

@@ -2,83 +2,12 @@
 
 #include <algorithm>
 
+#include "mgmt/rules/legs_report.h"
 #include "mgmt/rules/words.h"
 #include "mgmt/text.h"
 
 namespace brmr {
 namespace {
-
-// The newest superblock that any leg knows, or null. One that was read beats one from memory.
-const Superblock* NewestSuperblock(std::span<const LegFacts> legs) {
-  const LegFacts* best = nullptr;
-  const auto rank = [](const LegFacts& leg) {
-    return std::pair(leg.store_readable, leg.record.superblock->generation);
-  };
-  for (const LegFacts& leg : legs) {
-    if (leg.record.superblock && (best == nullptr || rank(leg) > rank(*best))) best = &leg;
-  }
-  return best != nullptr ? &*best->record.superblock : nullptr;
-}
-
-// The master that the other head knows of, but that did not answer itself.
-const LegFacts* SilentMaster(std::span<const LegFacts> legs) {
-  for (const LegFacts& leg : legs) {
-    if (!leg.head || !leg.head->master) continue;
-    const uint64_t master = leg.head->master->value;
-    if (master < legs.size() && !legs[master].answered) return &legs[master];
-  }
-  return nullptr;
-}
-
-std::string LegState(const LegFacts& leg, const LegFacts* master) {
-  if (!leg.answered || !leg.record.superblock || leg.starting) return "missing";
-  if (!leg.problem.empty()) return "failed";
-  if (master == nullptr) return leg.head && leg.head->blocked ? "failed" : "current";
-  if (&leg == master) return leg.head->blocked ? "failed" : "current";
-  if (!leg.HasRole(Role::kPeer)) return "missing";
-  return leg.head->peer_current && (!master->head || master->head->peer_current) ? "current"
-                                                                                 : "syncing";
-}
-
-// With no master: whether it takes more than time for the pool to be served, or to be mappable.
-bool IsStuck(std::span<const LegFacts> legs) {
-  const auto any = [&](auto test) { return std::any_of(legs.begin(), legs.end(), test); };
-  if (IsMapped(legs)) return !MayFindMaster(legs);
-  return any([](const LegFacts& leg) { return leg.record.superblock.has_value(); }) &&
-         !any([](const LegFacts& leg) { return leg.store_readable || leg.starting; });
-}
-
-// Each different trouble once, under the name of the first leg that has it.
-std::string Troubles(std::span<const LegFacts> legs) {
-  const LegFacts* master = FindMaster(legs);
-  const bool master_explains =
-      master != nullptr && !master->head->peer_connected && !master->head->reason.empty();
-  std::string text;
-  for (const LegFacts& leg : legs) {
-    const std::string trouble = leg.Trouble();
-    if (text.find(trouble) != std::string::npos) continue;
-    if (!leg.answered && master_explains) continue;
-    if (!text.empty()) text += "; ";
-    text += leg.answered ? leg.node + ": " + trouble : trouble;
-  }
-  return text;
-}
-
-void DescribeLeg(const LegFacts& leg, const LegFacts* master, control::LegStatus& status) {
-  status.set_node(leg.node);
-  status.set_state(LegState(leg, master));
-  status.set_reason(Printable(leg.Trouble()));
-  if (!leg.answered) {
-    if (&leg == master) status.set_role(WordFor(Role::kMaster));
-    return;
-  }
-  status.set_role(WordFor(leg.head ? leg.head->role : Role::kUnmapped));
-  status.set_store(Printable(leg.record.path));
-  if (leg.record.superblock) status.set_store_uuid(leg.record.superblock->store_uuid.ToString());
-  for (const std::string& initiator : leg.initiators) status.add_initiators(Printable(initiator));
-  if (leg.counts) *status.mutable_counts() = Pack(*leg.counts);
-  if (leg.head) status.set_recovered_bytes(leg.head->recovered_bytes);
-}
 
 void DescribeDefinition(const Definition& pool, control::PoolStatus& status) {
   status.set_name(pool.name);
@@ -87,6 +16,8 @@ void DescribeDefinition(const Definition& pool, control::PoolStatus& status) {
   status.set_durability(WordFor(pool.durability));
   status.set_manual_target(pool.manual_target);
   status.set_discard(pool.discard ? "auto" : "off");
+  status.set_resync_paused(pool.resync_paused);
+  status.set_resync_bytes_per_second(pool.resync_limit);
   status.set_chap_user(pool.access.chap_user);
   control::AccessList& list = *status.mutable_access();
   list.set_allow_all(pool.access.allow_all);
@@ -94,33 +25,12 @@ void DescribeDefinition(const Definition& pool, control::PoolStatus& status) {
   for (const std::string& network : pool.access.networks) list.add_allow(network);
 }
 
-void DescribeStore(const Superblock& store, control::PoolStatus& status) {
-  status.set_epoch(store.epoch.value);
-  status.set_checked(store.checked);
-  status.mutable_sizes()->set_size(store.geometry.size);
-  status.mutable_sizes()->set_block_size(store.geometry.block_size);
-  status.mutable_sizes()->set_log_size(store.geometry.log_size);
-  if (store.checked) status.set_arbiter(WordFor(store.arbiter));
-  if (store.mapped) {
-    status.set_durability(WordFor(store.durability));
-    status.set_drained(store.drained);
-    status.set_relies_on_ram(!store.witnesses.empty());
-  }
-}
-
-void DescribeLog(const LogStatus& log, control::LogStatus& status) {
-  status.set_used_bytes(log.used_bytes);
-  status.set_ram_only_bytes(log.ram_only_bytes);
-  status.set_writes_acked_from_ram(log.writes_acked_from_ram);
-  status.set_writes_acked_from_journal(log.writes_acked_from_journal);
-  status.set_reads(log.reads);
-}
-
 // What will go wrong when the master fails, although all is well now.
 void WarnOfTakeover(const Config& config, std::span<const LegFacts> legs,
                     control::PoolStatus& status) {
   for (const LegFacts& leg : legs) {
-    if (leg.head && !leg.has_exporter) {
+    const auto described = std::ranges::find(status.legs(), leg.node, &control::LegStatus::node);
+    if (leg.head && !leg.has_exporter && described != status.legs().end() && described->head()) {
       status.add_notes(
           fmt::format("{} runs no tgtd, so initiators cannot reach the pool through it", leg.node));
     }
@@ -134,6 +44,12 @@ void WarnOfTakeover(const Config& config, std::span<const LegFacts> legs,
     status.add_notes(
         "there will be no automatic takeover: the store has no persistent reservations that the "
         "heads can use. Give both nodes a fence_command in the config file");
+  }
+  if (status.arbiter() == WordFor(ArbiterKind::kFixed)) {
+    status.add_notes(fmt::format(
+        "there is no etcd, so there will be no automatic takeover. If the master fails, run on the "
+        "other head: brmr promote {}",
+        status.name()));
   }
 }
 
@@ -151,7 +67,7 @@ void AddNotes(const Definition& pool, std::span<const LegFacts> legs, control::P
         "--allow-all)",
         pool.name));
   }
-  if (legs.size() == 1) {
+  if (pool.nodes.size() == 1) {
     status.add_notes(
         "the pool has one leg: every write waits for the disk, and nobody can take over");
   }
@@ -204,27 +120,14 @@ control::PoolStatus ComposeStatus(const Config& config, const std::string& self,
     status.set_protocol(WordFor(pool.protocol));
     status.set_lun(kPoolLun);
   }
-  if (const Superblock* store = NewestSuperblock(legs)) DescribeStore(*store, status);
-
-  const LegFacts* master = FindMaster(legs);
-  if (master == nullptr) master = SilentMaster(legs);
-  bool all_current = true;
-  for (const LegFacts& leg : legs) {
-    control::LegStatus& described = *status.add_legs();
-    DescribeLeg(leg, master, described);
-    all_current = all_current && described.state() == "current";
-    if (leg.node == self) status.set_role(described.role());
+  if (HasSeparateDisks(pool.layout)) {
+    DescribeSeparateDisks(pool, legs, status);
+  } else {
+    DescribeSharedDisk(legs, status);
   }
-
-  const bool blocked = master != nullptr ? master->head && master->head->blocked : IsStuck(legs);
-  const bool serving = master != nullptr && !blocked;
-  status.set_state(blocked ? "blocked" : IsMapped(legs) ? "mapped" : "unmapped");
-  status.set_protection(!serving ? "none" : all_current ? "full" : "degraded");
-  if (serving) status.set_master(master->node);
-  if (master != nullptr && master->head) DescribeLog(master->head->log, *status.mutable_log());
-  if (master != nullptr && master->freed_space)
-    status.set_freed_space(WordFor(*master->freed_space));
-  status.set_reason(Printable(Troubles(legs)));
+  for (const control::LegStatus& leg : status.legs()) {
+    if (leg.node() == self) status.set_role(leg.role());
+  }
   AddNotes(pool, legs, status);
   WarnOfTakeover(config, legs, status);
   return status;
@@ -232,11 +135,21 @@ control::PoolStatus ComposeStatus(const Config& config, const std::string& self,
 
 control::PoolStatus ComposeStatusAlone(const Config& config, const LegFacts& own) {
   const Definition& pool = *own.record.definition;
+  if (HasSeparateDisks(pool.layout)) return ComposeStatus(config, own.node, pool, {&own, 1});
   std::vector<LegFacts> legs;
   for (const std::string& node : pool.nodes) {
     legs.push_back(node == own.node ? own : Hearsay(own, NodeId(legs.size())));
   }
   return ComposeStatus(config, own.node, pool, legs);
+}
+
+bool IsSettled(const control::PoolStatus& status, std::span<const LegFacts> legs) {
+  const auto is_ready = [](const control::LegStatus& leg) {
+    return leg.head() ? leg.role() == "master" || leg.role() == "peer" : !leg.role().empty();
+  };
+  return status.protection() == "full" && std::ranges::all_of(status.legs(), is_ready) &&
+         std::ranges::all_of(
+             legs, [](const LegFacts& leg) { return leg.answered && leg.export_problem.empty(); });
 }
 
 }  // namespace brmr

@@ -127,10 +127,12 @@ TEST_F(MetricsTest, AScrapeHasEverySeriesThatARuleNamesAndIsDocumented) {
     return found;
   };
   const std::string rules = ReadFile(Cluster::ScriptPath("../etc/prometheus/brmr.rules.yml"));
-  for (const std::string& name : matches(R"(brmr_\w+)", rules)) {
+  // A unit test does the same for the rest, whose series a shared pool lacks.
+  const std::string general = rules.substr(0, rules.find("name: brmr-separate-disks"));
+  for (const std::string& name : matches(R"(brmr_\w+)", general)) {
     EXPECT_THAT(page, HasSubstr("\n" + name + "{"));
   }
-  for (const std::string& selector : matches(R"(brmr_\w+\{[^}]*)", rules)) {
+  for (const std::string& selector : matches(R"(brmr_\w+\{[^}]*)", general)) {
     std::string label = selector.substr(selector.find('{') + 1);
     std::erase(label, '!');
     EXPECT_THAT(page,

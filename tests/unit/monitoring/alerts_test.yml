@@ -117,3 +117,66 @@ tests:
         exp_samples:
           - {labels: '{alertname="BrmrInitiatorLacksPath"}', value: 1}
           - {labels: '{alertname="BrmrPoolLeftDrained"}', value: 1}
+
+  - name: a resync that goes on, stands still, is paused, and ends
+    interval: 1m
+    input_series:
+      - {series: 'brmr_resync_left_bytes{job="j",instance="a",pool="db",leg="c"}', values: 0x9 900-10x19 700x99 0x19}
+      - {series: 'brmr_resync_left_bytes{job="j",instance="a",pool="db",leg="b"}', values: 0x149}
+      - {series: 'brmr_resync_paused{job="j",instance="a",pool="db"}', values: 0x59 1x69 0x19}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 15m}
+      - {expr: *firing, eval_time: 35m}
+      - expr: *firing
+        eval_time: 50m
+        exp_samples:
+          - {labels: '{alertname="BrmrResyncStuck"}', value: 1}
+      - {expr: *firing, eval_time: 70m}
+      - expr: *firing
+        eval_time: 125m
+        exp_samples:
+          - {labels: '{alertname="BrmrResyncLeftPaused"}', value: 1}
+      - {expr: *firing, eval_time: 145m}
+
+  - name: a leg diverges, etcd goes, a disk rots
+    interval: 1m
+    input_series:
+      - {series: 'brmr_leg_state{job="j",instance="a",pool="db",leg="b",state="diverged"}', values: 0x4 1x4 0x30}
+      - {series: 'brmr_arbiter_troubled{job="j",instance="b",pool="db"}', values: 0x9 1x9 0x20}
+      - {series: 'brmr_arbiter_troubled{job="j",instance="a",pool="db"}', values: 0x40}
+      - {series: 'brmr_verify_unrepaired_bytes{job="j",instance="a",pool="db"}', values: 0x24 4096x4 0x10}
+      - {series: 'brmr_leg_read_errors_total{job="j",instance="a",pool="db",leg="c"}', values: 0x34 1x5}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 4m}
+      - expr: *firing
+        eval_time: 8m
+        exp_samples:
+          - {labels: '{alertname="BrmrLegDiverged"}', value: 1}
+      - {expr: *firing, eval_time: 11m}
+      - expr: *firing
+        eval_time: 15m
+        exp_samples:
+          - {labels: '{alertname="BrmrArbiterTrouble"}', value: 1}
+      - expr: *firing
+        eval_time: 28m
+        exp_samples:
+          - {labels: '{alertname="BrmrLegsDiffer"}', value: 1}
+      - expr: *firing
+        eval_time: 38m
+        exp_samples:
+          - {labels: '{alertname="BrmrLegReadErrors"}', value: 1}
+
+  - name: a leg that missed an unmap, and then a head that missed a map
+    interval: 1m
+    input_series:
+      - {series: 'brmr_pool_state{job="j",instance="a",pool="db",state="unmapped"}', values: 1x19}
+      - {series: 'brmr_pool_epoch{job="j",instance="a",pool="db"}', values: 7x19}
+      - {series: 'brmr_pool_state{job="j",instance="c",pool="db",state="mapped"}', values: 1x19}
+      - {series: 'brmr_pool_epoch{job="j",instance="c",pool="db"}', values: 5x9 9x9}
+      - {series: 'brmr_pool_protection{job="j",instance="a",pool="db",protection="full"}', values: 0x19}
+    promql_expr_test:
+      - {expr: *firing, eval_time: 8m}
+      - expr: *firing
+        eval_time: 15m
+        exp_samples:
+          - {labels: '{alertname="BrmrPoolNotServing"}', value: 1}

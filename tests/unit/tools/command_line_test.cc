@@ -100,6 +100,31 @@ TEST(CommandLine, PathsAreMadeAbsolute) {
             std::filesystem::current_path() / "my disk");
 }
 
+TEST(CommandLine, ResyncSendsOnlyWhatIsToChange) {
+  const auto resync = [](const Words& words) { return Parse(words).request.resync(); };
+  EXPECT_EQ(Parse({"resync", "db"}).action, Action::kResync);
+  EXPECT_EQ(resync({"resync", "db"}).ByteSizeLong(), 0U);
+  const control::Resync freed = resync({"resync", "db", "--resume", "--limit", "None"});
+  EXPECT_TRUE(freed.has_paused() && !freed.paused());
+  EXPECT_TRUE(freed.has_bytes_per_second() && freed.bytes_per_second() == 0);
+  for (const char* limit : {"10M", "10 MiB/s", "10mb/S"}) {
+    EXPECT_EQ(resync({"resync", "db", "--limit", limit}).bytes_per_second(), 10 * kMiB);
+  }
+  EXPECT_EQ(resync({"resync", "db", "--discard", "b"}).discard(), "b");
+}
+
+TEST(CommandLine, LegsAndComparisonsNameTheirNodes) {
+  EXPECT_EQ(Parse({"leg", "add", "db", "d"}).request.leg_add().node(), "d");
+  const control::Request remove = Parse({"leg", "remove", "db", "d", "--force"}).request;
+  EXPECT_EQ(remove.pool(), "db");
+  EXPECT_EQ(remove.leg_remove().node(), "d");
+  EXPECT_TRUE(remove.leg_remove().force());
+  const control::Verify verify =
+      Parse({"verify", "db", "--repair", "--from", "b"}).request.verify();
+  EXPECT_TRUE(verify.repair());
+  EXPECT_EQ(verify.source(), "b");
+}
+
 TEST(CommandLine, MisuseSaysWhatIsWrong) {
   const std::vector<std::pair<Words, std::string>> cases = {
       {{}, "a command is needed"},
@@ -122,6 +147,14 @@ TEST(CommandLine, MisuseSaysWhatIsWrong) {
       {{"store", "create", "db", "f", "--size", "99999999999T"}, "too large"},
       {{"store", "create", "db", "f", "--block-size", "4G"}, "512 or 4096"},
       {{"wait", "db", "--timeout", "soon"}, "not a duration"},
+      {{"leg", "add", "db"}, "NODE is required"},
+      {{"resync"}, "POOL is required"},
+      {{"resync", "db", "--pause", "--resume"}, "excludes"},
+      {{"resync", "db", "--limit", "100"}, "Give a unit"},
+      {{"resync", "db", "--limit", "0"}, "--pause"},
+      {{"resync", "db", "--limit", "fast"}, "For no limit: none"},
+      {{"verify", "db", "--from", "a"}, "--repair"},
+      {{"verify", "db", "--cancel", "--repair"}, "excludes"},
   };
   for (const auto& [words, complaint] : cases) {
     const Result<Invocation> invocation = ParseCommandLine(words);

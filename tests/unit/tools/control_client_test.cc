@@ -9,6 +9,7 @@
 
 #include "base/thread.h"
 #include "base/uuid.h"
+#include "brmr_tools/verify.h"
 
 namespace brmr::tools {
 namespace {
@@ -63,6 +64,24 @@ TEST_F(ControlCallTest, ACrashMidwayLeavesTheOutcomeOpen) {
   });
   EXPECT_THAT(ControlCall::Start(path_, request_).value().NextReply().error().message,
               HasSubstr("may or may not have taken effect"));
+  node.join();
+}
+
+TEST_F(ControlCallTest, AComparisonIsFollowedToItsLastReply) {
+  request_.mutable_verify();
+  std::string frames;
+  for (const uint64_t compared : {1U, 2U, 3U}) {
+    control::Reply reply;
+    reply.mutable_comparison()->set_compared_bytes(compared);
+    reply.mutable_comparison()->set_running(compared < 3);
+    frames += static_cast<char>(reply.ByteSizeLong());
+    frames.append(3, '\0').append(reply.SerializeAsString());
+  }
+  std::thread node = StartThread("node", [&] {
+    Answer(kEmptyReply);
+    Answer(frames);
+  });
+  EXPECT_EQ(FollowComparison(path_, request_).value().comparison().compared_bytes(), 3U);
   node.join();
 }
 

@@ -42,6 +42,50 @@ void Expect(const std::vector<Case>& cases) {
   }
 }
 
+TEST(DoctorRules, ALegsOwnDiskNeedsNoSecondPathAndNoFence) {
+  const DiskFacts disk{.store = "/dev/sdb",
+                       .paths = std::vector<PathFacts>{{"sdb", "", Fail("no")}}};
+  DiskFacts offline = disk;
+  offline.paths->front().trouble = "is offline";
+  const Ring ring{.log_size = 8 * kMiB, .outbox = true};
+  Expect({
+      {JudgePaths(disk, Layout::kMirror), ""},
+      {JudgePaths(offline, Layout::kMirror), "fault disk-paths", "its cable. See: dmesg"},
+      {JudgeReservations(disk, {.legs = 3, .separate_disks = true}), "", "its own disk"},
+      {JudgeStore("/dev/sdb", {.layout = Layout::kMirror}, Fail("gone")), "fault store", "blank"},
+      {JudgeLockedMemory({"tgt.service", 16 * kMiB}, {&ring, 1}), "fault locked-memory", "17 MiB"},
+  });
+}
+
+TEST(DoctorRules, Etcd) {
+  const auto at = [](uint64_t epoch) {
+    return Membership{.term = Term(2), .epoch = Epoch(epoch), .legs = {{"a"}, {"b"}}};
+  };
+  const auto holds = [&](uint64_t epoch) {
+    return Result<std::string>(EncodeMembership(at(epoch)));
+  };
+  const Result<std::string> down = Fail("e2 refuses");
+  const Result<std::string> empty = "";
+  const Superblock store{.pool_name = "db", .arbiter = ArbiterKind::kEtcd, .membership = at(5)};
+  Expect({
+      {JudgeEtcd({{holds(5), holds(6)}}, store), "", "2 of 2"},
+      {JudgeEtcd({{holds(5), down}}, store), "warning etcd", "e2 refuses"},
+      {JudgeEtcd({{down}}, std::nullopt), "fault etcd", "0 of 1"},
+      {JudgeEtcd({{empty}}, store), "fault etcd", "wiped"},
+      {JudgeEtcd({{empty}}, Superblock{.arbiter = ArbiterKind::kEtcd}), ""},
+      {JudgeEtcd({{holds(4)}}, store), "fault etcd", "at epoch 4 and this node's store at 5"},
+      {JudgeEtcd({{Result<std::string>("junk")}}, store), "fault etcd", "brmr map db --force"},
+      {JudgeEtcd({}, store), "fault etcd", "no [etcd] table"},
+      {JudgeEtcd({}, Superblock{.arbiter = ArbiterKind::kFixed}), "", "brmr promote"},
+  });
+}
+
+TEST(DoctorRules, AMendNamesTheServiceThatRunsTheNode) {
+  Finding own = JudgeLockedMemory({}, {});
+  NameService("brmrd", own);
+  EXPECT_THAT(own.mend, AllOf(HasSubstr("edit brmrd"), Not(HasSubstr("tgt"))));
+}
+
 TEST(DoctorRules, Iser) {
   const auto judge = [](const rdma::Port& port, const char* portal = "10.0.0.1:3260",
                         uint64_t limit = LockFacts::kUnlimited) {
