@@ -80,7 +80,7 @@ Task<Result<>> Recovery::CompleteJournal(Position end) {
   // in it was acknowledged on the journal's word, and it is safe to write again.
   StreamFence();
   for (Position from(AlignDown(journal_end_.value, kSector)); journal_end_ < end;) {
-    journal_end_ = std::min(end, ring_.LapEnd(from));
+    journal_end_ = std::min(Position(AlignUp(end.value, kSector)), ring_.LapEnd(from));
     co_await io_.WriteDurably(superblock_.geometry.journal_offset + ring_.OffsetOf(from),
                               ring_.At(from, journal_end_ - from));
     from = journal_end_;

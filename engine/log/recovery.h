@@ -19,7 +19,7 @@ class Recovery : Pinned {
   // Brings the longest valid prefix into the ring, and returns its end. Changes nothing on disk.
   Task<Result<Cursor>> Scan();
 
-  // Makes the journal hold all that Scan found, and the pad up to `end` that the caller added.
+  // Makes the journal hold all that Scan found, up to `end`, with any pad that the caller added.
   Task<Result<>> CompleteJournal(Position end);
 
   // How far Scan has come.
