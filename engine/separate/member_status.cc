@@ -19,15 +19,6 @@ std::string DescribeDivergence(const std::string& pool, const std::string& node,
       ours.legs[ours.master.value].node, node, pool);
 }
 
-void EstimateTimeLeft(const Feed& feed, Instant now, LegView& view) {
-  const uint64_t done = view.resync_total - view.resync_left;
-  if (done == 0) return;
-  const double share = static_cast<double>(view.resync_left) / static_cast<double>(done);
-  view.resync_time_left =
-      std::chrono::duration_cast<Duration>(std::min<std::chrono::duration<double>>(
-          (now - feed.joined_at) * share, std::chrono::years(1)));
-}
-
 }  // namespace
 
 HeadStatus SeparateMember::Status() const {
@@ -135,7 +126,7 @@ LegView SeparateMember::ViewOf(NodeId leg) const {
         LegState::kSyncing,
         fmt::format("its resync is paused until `brmr resync {} --resume`", known_.pool_name));
   }
-  EstimateTimeLeft(*feed, parts_.clock.Now(), view);
+  view.resync_time_left = feed->backlog->TimeLeft(parts_.clock.Now());
   return as(LegState::kSyncing, "it is being resynced");
 }
 

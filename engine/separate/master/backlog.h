@@ -26,6 +26,19 @@ class Backlog {
   [[nodiscard]] uint64_t total() const { return total_; }
   [[nodiscard]] uint64_t left() const { return left_; }
 
+  // The rate may change from here on, so what came before says nothing of the time left.
+  void RestartClock(Instant now) {
+    measured_since_ = now;
+    left_then_ = left_;
+  }
+  // Zero while that is not known.
+  [[nodiscard]] Duration TimeLeft(Instant now) const {
+    if (left_then_ <= left_) return Duration::zero();
+    const double share = static_cast<double>(left_) / static_cast<double>(left_then_ - left_);
+    return std::chrono::duration_cast<Duration>(std::min<std::chrono::duration<double>>(
+        (now - measured_since_) * share, std::chrono::years(1)));
+  }
+
   // Where the next piece starts.
   [[nodiscard]] std::optional<ByteOffset> Next() {
     if (left_ == 0) return std::nullopt;
@@ -70,6 +83,8 @@ class Backlog {
   ByteOffset next_;
   uint64_t total_ = 0;
   uint64_t left_ = 0;
+  Instant measured_since_;
+  uint64_t left_then_ = 0;
 };
 
 }  // namespace brmr

@@ -31,7 +31,11 @@ Resync::Resync(SeparateLog& log, const ResyncSettings& settings)
 }
 
 void Resync::Wake() {
-  under_cap_at_ = std::min(under_cap_at_, setting_.parts.clock.Now());
+  const Instant now = setting_.parts.clock.Now();
+  under_cap_at_ = std::min(under_cap_at_, now);
+  for (const auto& [place, feed] : setting_.feeds) {
+    if (feed->backlog) feed->backlog->RestartClock(now);
+  }
   wake_.Notify();
   setting_.progress.Notify();
 }
