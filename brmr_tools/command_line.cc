@@ -215,7 +215,7 @@ class CommandLine {
                    &Request::mutable_store_add),
             [this](Text path) { request_.mutable_store_add()->set_path(path); });
     Remote(store, "remove", "Detach this node's store", &Request::mutable_store_remove)
-        .Flag("--force", "Although the pool is mapped, if it can be served without this node",
+        .Flag("--force", "Although the pool is mapped, or for a mirror, initiators use this node",
               [this] { request_.mutable_store_remove()->set_force(true); });
 
     Command replace =

@@ -120,24 +120,23 @@ void DescribeService(const std::string& master_name, const LegFacts* master, boo
 std::string SeparateTroubles(const std::string& of_pool, const control::PoolStatus& status) {
   constexpr size_t kMostLegs = 4;
   std::string text = of_pool;
-  const auto add = [&](const std::string& prefix, const std::string& cause) {
-    if (text.find(cause) != std::string::npos) return;
-    text += (text.empty() ? "" : "\n") + prefix + cause;
-  };
-  add("", status.arbiter_trouble());
+  const auto add = [&](const std::string& line) { text += (text.empty() ? "" : "\n") + line; };
+  if (of_pool.find(status.arbiter_trouble()) == std::string::npos) add(status.arbiter_trouble());
   size_t troubled = 0;
   for (const control::LegStatus& leg : status.legs()) {
-    if (leg.reason().empty() && leg.state() == "current") continue;
-    if (++troubled > kMostLegs) continue;
-    if (leg.reason().empty()) {
-      if (of_pool.empty()) add("", fmt::format("{} is {}", leg.node(), leg.state()));
+    const std::string& why = leg.reason();
+    if ((why.empty() && leg.state() == "current") || ++troubled > kMostLegs) continue;
+    // A head's own reason may be about one leg.
+    if (of_pool.starts_with(leg.node() + " is ") && of_pool.ends_with(why)) continue;
+    if (why.empty()) {
+      add(fmt::format("{} is {}", leg.node(), leg.state()));
+    } else if (why.starts_with(leg.node() + " ") || why.starts_with("cannot reach " + leg.node())) {
+      add(why);
     } else {
-      const bool named = leg.reason().starts_with(leg.node() + " ") ||
-                         leg.reason().starts_with("cannot reach " + leg.node());
-      add(named ? "" : leg.node() + ": ", leg.reason());
+      add(fmt::format("{}: {}", leg.node(), why));
     }
   }
-  if (troubled > kMostLegs) add("", fmt::format("and {} more legs", troubled - kMostLegs));
+  if (troubled > kMostLegs) add(fmt::format("and {} more legs", troubled - kMostLegs));
   return text;
 }
 

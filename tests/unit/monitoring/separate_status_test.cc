@@ -67,6 +67,12 @@ const Row kRows[] = {
        p.View("a") = {"a", LegState::kFailed, "I/O error"};
      },
      "mapped degraded [a] failed current current", "a: I/O error"},
+    {"two legs have the same trouble",
+     [](Pool& p) {
+       for (const char* leg : {"b", "c"}) p.View(leg) = {leg, LegState::kFailed, "I/O error"};
+       p.Head("a").reason = "b is not current: I/O error";
+     },
+     "mapped degraded [a] current failed failed", "b is not current: I/O error\nc: I/O error"},
     {"a node was added, and a place is free",
      [](Pool& p) {
        p.Head("a").legs.emplace_back();
