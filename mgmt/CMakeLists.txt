@@ -13,10 +13,13 @@ add_library(brmr_mgmt STATIC
   commands/pool_commands.cc commands/pool_session.cc commands/resize_command.cc
   commands/status_query.cc
   commands/store_commands.cc commands/unmap_command.cc
+  commands/disk_proofs.cc commands/leg_commands.cc commands/separate_stores.cc
   leg/discard_trial.cc leg/leg.cc leg/leg_head.cc leg/leg_keeper.cc leg/leg_lun.cc leg/leg_store.cc
+  leg/head_resources.cc leg/pool_registry.cc leg/separate_rig.cc leg/shared_rig.cc
   leg/leg_table.cc leg/state_folder.cc leg/store_work.cc
   metrics/exposition.cc metrics/http.cc metrics/http_server.cc metrics/page.cc metrics/service.cc
   rules/facts.cc rules/map_rule.cc rules/pool_status.cc rules/resize_rule.cc rules/settings.cc
+  rules/leg_rules.cc rules/separate_map_rule.cc rules/store_comparison.cc
   rules/store_rules.cc rules/words.cc
   control_server.cc control_socket.cc event_log.cc node.cc workers.cc)
 target_sources(brmr_mgmt PRIVATE rules/comparison.cc rules/legs_report.cc rules/pool_survey.cc)

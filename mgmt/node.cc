@@ -113,8 +113,9 @@ class RunningNode final : public Node {
     if (topic == kManagementTopic) return peer_server_->Serve(std::move(channel));
     for (Leg* leg : legs_->Defined()) {
       const Definition& pool = *leg->record().definition;
-      if (topic == HeadTopic(pool.uuid) && node != self_.name && LegOf(pool, node)) {
-        return leg->head().Accept(std::move(channel));
+      if (topic != HeadTopic(pool.uuid) && topic != LegTopic(pool.uuid)) continue;
+      if (node != self_.name && IsHead(pool, node)) {
+        return leg->head().Accept(node, topic, std::move(channel));
       }
     }
   }

@@ -1,6 +1,6 @@
 add_library(
   brmr_rdma STATIC
-  admission.cc basic_link.cc cipher.cc express_channel.cc framed_socket.cc handshake.cc listener.cc
+  admission.cc anonymous_memory.cc basic_link.cc cipher.cc express_channel.cc framed_socket.cc handshake.cc listener.cc
   mailbox.cc probe.cc roster.cc secure_channel.cc socket.cc ticket.cc transport.cc version.cc
   shm/gate.cc shm/link.cc shm/region.cc
   tcp/link.cc tcp/region.cc

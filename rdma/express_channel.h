@@ -10,7 +10,7 @@ namespace brmr::rdma {
 struct ExpressOptions {
   // Outlives the channel, and serves one at a time, from its Start on. With none, every message
   // takes the wire.
-  MailboxMemory* memory = nullptr;
+  AnonymousMemory* memory = nullptr;
   std::string self;
   std::string other;
   // How long to poll for the next message.

@@ -2,8 +2,6 @@
 
 #include <glog/logging.h>
 #include <sodium.h>
-#include <sys/mman.h>
-#include <unistd.h>
 
 #include <atomic>
 
@@ -31,31 +29,11 @@ uint32_t Checksum(uint64_t stamp, std::string_view letter) {
 
 }  // namespace
 
-Result<std::unique_ptr<MailboxMemory>> MailboxMemory::Register(Transport& transport) {
-  constexpr size_t kSize = 2 * kSlot;
-  Fd file(memfd_create("brmr-mailbox", MFD_CLOEXEC));
-  void* mapped = MAP_FAILED;
-  if (file && ftruncate(file.get(), kSize) == 0) {
-    mapped = mmap(nullptr, kSize, PROT_READ | PROT_WRITE, MAP_SHARED, file.get(), 0);
-  }
-  if (mapped == MAP_FAILED) return Fail("no memory for a mailbox: {}", ErrorText(errno));
-  madvise(mapped, kSize, MADV_DONTFORK);
-
-  const SharedMemory shared{{static_cast<std::byte*>(mapped), kSize},
-                            fmt::format("/proc/{}/fd/{}", getpid(), file.get())};
-  std::unique_ptr<MailboxMemory> memory(new MailboxMemory(std::move(file), shared.bytes));
-  auto region = transport.Register(shared);
-  if (!region) return Fail(region);
-  memory->region_ = std::move(*region);
-  return memory;
+Result<std::unique_ptr<AnonymousMemory>> Mailbox::NewMemory(Transport& transport) {
+  return AnonymousMemory::Register(transport, "mailbox", 2 * kSlot);
 }
 
-MailboxMemory::~MailboxMemory() {
-  region_.reset();
-  munmap(bytes_.data(), bytes_.size());
-}
-
-Mailbox::Mailbox(MailboxMemory& memory, const std::string& self, std::string other)
+Mailbox::Mailbox(AnonymousMemory& memory, const std::string& self, std::string other)
     : memory_(memory),
       other_(std::move(other)),
       outbox_(self < other_ ? 0 : kSlot),

@@ -4,26 +4,9 @@
 #include <optional>
 #include <string>
 
-#include "rdma/transport.h"
+#include "rdma/anonymous_memory.h"
 
 namespace brmr::rdma {
-
-// The registered memory behind a Mailbox. Making and destroying it may block: do both off the loop.
-class MailboxMemory : Pinned {
- public:
-  [[nodiscard]] static Result<std::unique_ptr<MailboxMemory>> Register(Transport& transport);
-  ~MailboxMemory();
-
-  [[nodiscard]] Bytes bytes() const { return bytes_; }
-  [[nodiscard]] Region& region() const { return *region_; }
-
- private:
-  MailboxMemory(Fd file, Bytes bytes) : file_(std::move(file)), bytes_(bytes) {}
-
-  Fd file_;
-  Bytes bytes_;
-  std::unique_ptr<Region> region_;
-};
 
 // Room for one numbered letter each way between two nodes. Nothing announces a letter, so the
 // receiver has to look for it. One may be lost, but none is ever found damaged or under another
@@ -32,8 +15,11 @@ class Mailbox : Pinned {
  public:
   static constexpr size_t kMaxLetter = 66 * kKiB;
 
+  // The memory behind one. It may block.
+  [[nodiscard]] static Result<std::unique_ptr<AnonymousMemory>> NewMemory(Transport& transport);
+
   // `memory` outlives it, and serves no other mailbox that is open or attached.
-  Mailbox(MailboxMemory& memory, const std::string& self, std::string other);
+  Mailbox(AnonymousMemory& memory, const std::string& self, std::string other);
 
   // Lets the other node put letters here, and returns what it needs for that. It is as secret as
   // a ticket, and voids the one before.
@@ -51,7 +37,7 @@ class Mailbox : Pinned {
  private:
   void OnBroken(const Error& why);
 
-  MailboxMemory& memory_;
+  AnonymousMemory& memory_;
   std::string other_;
   uint64_t outbox_;  // Offsets in the memory.
   uint64_t inbox_;

@@ -84,7 +84,8 @@ class Link : Pinned {
   [[nodiscard]] virtual uint64_t confirmed() const = 0;
 };
 
-// Local memory that is ready to be either end. It outlives its windows and links.
+// Local memory that is ready to be either end. It outlives its windows and links. It may have
+// several links at once, each of which goes at its own pace and breaks by itself.
 class Region : Pinned {
  public:
   virtual ~Region() = default;

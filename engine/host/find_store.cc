@@ -13,8 +13,14 @@ Result<StoreFile> Confirm(Result<StoreFile> file, const Uuid& store_uuid) {
   const Result<FoundSuperblock> found = file->ReadSuperblock();
   if (!found) return Fail(found);
   if (found->superblock.store_uuid == store_uuid) return file;
-  return Fail("{} is now another store, of the pool {} ({})", file->path(),
-              found->superblock.pool_name, found->superblock.pool_uuid.ToString());
+  const Superblock& other = found->superblock;
+  const std::string whose =
+      other.layout == Layout::kShared
+          ? ""
+          : fmt::format(": it was made on {}, and may be that leg's disk or a clone of it",
+                        other.nodes[other.leg.value]);
+  return Fail("{} is now another store, of the pool {} ({}){}", file->path(), other.pool_name,
+              other.pool_uuid.ToString(), whose);
 }
 
 // Devices change their names. A file does not turn into one: that would be a stale copy.

@@ -51,7 +51,7 @@ Result<StoreFile> OpenUnused(const std::string& path) {
   return OpenExclusively(path);
 }
 
-Result<> CheckFits(const StoreFile& file, const Geometry& geometry) {
+Result<> CheckFits(const StoreFile& file, const Geometry& geometry, Layout layout) {
   if (file.logical_block() > kSector) {
     return Fail("{} has logical blocks of {} bytes, and brmr takes at most {}. Choose another",
                 file.path(), file.logical_block(), kSector);
@@ -62,7 +62,7 @@ Result<> CheckFits(const StoreFile& file, const Geometry& geometry) {
         file.path(), file.logical_block(), geometry.block_size);
   }
   if (file.size() >= geometry.StoreSize()) return {};
-  const uint64_t largest = LargestPool(file.size(), geometry.log_size);
+  const uint64_t largest = LargestPool(file.size(), geometry.log_size, layout);
   return Fail("{} is too small: it has {}, and a pool of {} with its journal needs {}. Choose {}",
               file.path(), InMiB(file.size()), InMiB(geometry.size), InMiB(geometry.StoreSize()),
               largest == 0 ? "a larger one"

@@ -18,11 +18,11 @@ Result<> Admit(const Leg& leg, const Request& request, const Caller& caller) {
   const bool own_store = request.inspect().path().empty() && request.probe().path().empty();
   if (!pool && own_store && !defines && !request.has_forget()) return Fail("it has no store");
   // A definition that is merely offered must not bring back a pool that was deleted.
-  const bool needs_hold = (defines && !pool) || request.has_forget() || request.has_prepare() ||
-                          request.has_map() || request.has_create_store() ||
-                          request.has_attach_store() || request.has_detach_store() ||
-                          request.has_grow_file() || request.has_grow() ||
-                          request.has_admit_leg() || request.has_drop_leg();
+  const bool needs_hold =
+      (defines && !pool) || request.has_forget() || request.has_prepare() || request.has_map() ||
+      request.has_create_store() || request.has_attach_store() || request.has_detach_store() ||
+      request.has_grow_file() || request.has_grow() || request.has_admit_leg() ||
+      request.has_drop_leg() || request.has_format_store() || request.has_clear_registries();
   if (needs_hold && !caller.has_hold) return Fail("the command does not hold the leg");
   return {};
 }
@@ -50,7 +50,20 @@ Result<> ChangeStore(LegStore& store, const Request& request) {
     return store.Create(create.path(), Unpack(create.sizes()), create.force());
   }
   const peer::AttachStore& attach = request.attach_store();
-  return store.Attach(attach.path(), Uuid::FromBytes(attach.store_uuid()).value_or(Uuid{}));
+  return store.Attach(attach.path(), Uuid::FromBytes(attach.store_uuid()).value_or(Uuid{}),
+                      attach.replacement());
+}
+
+Result<> FormatStore(const LegKeeper& keeper, const peer::FormatStore& format, peer::Reply& reply) {
+  const std::optional<Definition>& pool = keeper.store().record().definition;
+  if (!pool) return Fail("the pool was deleted meanwhile");
+  reply.set_in_use(keeper.Holds(format.path()));
+  if (reply.in_use()) return {};
+  return Unpack(format)
+      .and_then([&](const StorePlan& plan) {
+        return MakeStore(*pool, format.path(), plan, format.force());
+      })
+      .map([&](const Superblock& made) { *reply.mutable_inspection() = Pack(Inspection{made}); });
 }
 
 // The calls that block. On the leg's thread.
@@ -69,7 +82,15 @@ Result<> CallKeeper(LegKeeper& keeper, const Request& request, peer::Reply& repl
       return keeper.UseStore(request.probe().path(), [&](const StoreFile& file) {
         return Probe(file, request.probe(), reply);
       });
-    case Request::kForget:
+    case Request::kFormatStore:
+      return FormatStore(keeper, request.format_store(), reply);
+    case Request::kClearRegistries:
+      return keeper.ClearRegistries();
+    case Request::kForget: {
+      // The store of a leg that was away, or was removed, says MAPPED whatever the pool is.
+      const std::optional<Definition>& pool = keeper.store().record().definition;
+      return keeper.ChangeStore(pool && HasSeparateDisks(pool->layout), change);
+    }
     case Request::kCreateStore:
       return keeper.ChangeStore(/*even_if_mapped=*/false, change);
     case Request::kAttachStore:

@@ -99,11 +99,14 @@ peer::Record Pack(const PoolRecord& record) {
   if (record.definition) *message.mutable_definition() = Pack(*record.definition);
   message.set_path(record.path);
   message.set_superblock(PackSuperblock(record.superblock));
+  message.set_replacement(record.replacement);
   return message;
 }
 
 Result<PoolRecord> Unpack(const peer::Record& message) {
-  PoolRecord record{.path = message.path(), .superblock = UnpackSuperblock(message.superblock())};
+  PoolRecord record{.path = message.path(),
+                    .superblock = UnpackSuperblock(message.superblock()),
+                    .replacement = message.replacement()};
   if (message.has_definition()) {
     auto definition = Unpack(message.definition());
     if (!definition) return Fail(definition);
@@ -122,6 +125,7 @@ peer::Inspection Pack(const Inspection& inspection) {
   message.set_reservations(inspection.reservations);
   message.set_disk_size(inspection.disk_size);
   message.set_free_space(inspection.free_space);
+  message.set_etcd(inspection.etcd);
   if (inspection.ring) message.set_ring(inspection.ring->value);
   return message;
 }
@@ -134,7 +138,31 @@ Inspection Unpack(const peer::Inspection& message) {
           .reservations = message.reservations(),
           .ring = message.has_ring() ? std::optional(RingId(message.ring())) : std::nullopt,
           .disk_size = message.disk_size(),
-          .free_space = message.free_space()};
+          .free_space = message.free_space(),
+          .etcd = message.etcd()};
+}
+
+peer::FormatStore Pack(const StorePlan& plan) {
+  peer::FormatStore message;
+  *message.mutable_sizes() = Pack(plan.sizes);
+  message.set_model(PackSuperblock(plan.model));
+  message.mutable_places()->Add(plan.places.begin(), plan.places.end());
+  message.set_place(plan.place.value);
+  return message;
+}
+
+Result<StorePlan> Unpack(const peer::FormatStore& message) {
+  StorePlan plan{.sizes = Unpack(message.sizes()),
+                 .model = UnpackSuperblock(message.model()),
+                 .places = {message.places().begin(), message.places().end()},
+                 .place = NodeId(message.place())};
+  const auto is_name = [](const std::string& node) { return node.empty() || CheckNodeName(node); };
+  if (message.model().empty() == plan.model.has_value() || plan.places.size() < kHeads ||
+      plan.places.size() > kMaxLegs || plan.place.value >= plan.places.size() ||
+      !std::ranges::all_of(plan.places, is_name)) {
+    return Fail("the request is unusable: {}", kNonsense);
+  }
+  return plan;
 }
 
 peer::Map Pack(const MapOptions& options) {

@@ -14,6 +14,8 @@ namespace brmr {
 [[nodiscard]] peer::Definition Pack(const Definition& definition);
 [[nodiscard]] peer::Record Pack(const PoolRecord& record);
 [[nodiscard]] peer::Inspection Pack(const Inspection& inspection);
+// Leaves out the path, and `force`.
+[[nodiscard]] peer::FormatStore Pack(const StorePlan& plan);
 [[nodiscard]] peer::Map Pack(const MapOptions& options);
 // Leaves out the inspection.
 [[nodiscard]] peer::Report Pack(const LegFacts& facts);
@@ -22,6 +24,7 @@ namespace brmr {
 [[nodiscard]] Result<Definition> Unpack(const peer::Definition& message);
 [[nodiscard]] Result<PoolRecord> Unpack(const peer::Record& message);
 [[nodiscard]] Inspection Unpack(const peer::Inspection& message);
+[[nodiscard]] Result<StorePlan> Unpack(const peer::FormatStore& message);
 [[nodiscard]] Result<MapOptions> Unpack(const peer::Map& message);
 [[nodiscard]] Result<ArbiterKind> Unpack(const peer::Prepare& message);
 // A report that makes no sense counts as no answer.

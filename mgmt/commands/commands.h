@@ -23,6 +23,9 @@ using Said = Result<std::string>;
 [[nodiscard]] Said ReplaceStore(PoolSession& session, const control::StoreReplace& request);
 [[nodiscard]] Said RemoveStore(PoolSession& session, const control::StoreRemove& request);
 
+[[nodiscard]] Said AddLeg(PoolSession& session, const control::LegAdd& request);
+[[nodiscard]] Said RemoveLeg(PoolSession& session, const control::LegRemove& request);
+
 [[nodiscard]] Said Map(PoolSession& session, const control::Map& request);
 [[nodiscard]] Said Unmap(PoolSession& session, const control::Unmap& request);
 

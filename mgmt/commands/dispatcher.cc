@@ -43,6 +43,10 @@ Performed Perform(PoolSession& session, const Request& request) {
       return {"remove the store of", commands::RemoveStore(session, request.store_remove())};
     case Request::kStoreReplace:
       return {"replace the store of", commands::ReplaceStore(session, request.store_replace())};
+    case Request::kLegAdd:
+      return {"add a leg to", commands::AddLeg(session, request.leg_add())};
+    case Request::kLegRemove:
+      return {"remove a leg of", commands::RemoveLeg(session, request.leg_remove())};
     case Request::kMap:
       return {"map", commands::Map(session, request.map())};
     case Request::kUnmap:

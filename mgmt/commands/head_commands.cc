@@ -5,6 +5,15 @@
 // These take no hold: a head runs one request at a time anyway, and they are needed most when
 // another node has frozen in the middle of a command.
 namespace brmr::commands {
+namespace {
+
+Result<> CheckIsHead(const Definition& pool, const std::string& node) {
+  if (IsHead(pool, node)) return {};
+  return Fail("{} only holds a leg. The master is one of the heads, {}", node,
+              ListOf(HeadsOf(pool)));
+}
+
+}  // namespace
 
 Said Switchover(PoolSession& session, const control::Switchover& request) {
   if (auto opened = session.Open(/*hold=*/false); !opened) return Fail(opened);
@@ -13,23 +22,29 @@ Said Switchover(PoolSession& session, const control::Switchover& request) {
     return Fail("{} is not one of its nodes, which are {}", Quoted(request.to()),
                 ListOf(pool.nodes));
   }
+  if (!request.to().empty()) {
+    if (auto head = CheckIsHead(pool, request.to()); !head) return Fail(head);
+  }
   const auto master = session.AwaitMaster();
   if (!master) return Fail(master);
   const std::string from = (*master)->node();
   if (request.to() == from) return fmt::format("{} is the master of {} already", from, pool.name);
   if (pool.nodes.size() == 1) return Fail("it has one leg, so no peer");
 
-  const LegClient& peer = *session.legs()[1 - LegOf(pool, from)->value];
+  const LegClient& peer = *session.Find(OtherHead(pool, from));
   if (!peer.facts().head) {
     return Fail("its peer, {}, is missing ({}). Bring it back, then: brmr wait {}", peer.node(),
                 peer.facts().Trouble(), pool.name);
   }
+  const bool was_protected =
+      (*master)->facts().head->peer_current || !HasSeparateDisks(pool.layout);
   if (auto done = (*master)->Ask(&peer::Request::mutable_switchover, kLongPatience); !done) {
     return Fail(done);
   }
   // So that the pool is protected on return, and a switchover back is not refused.
   session.Await(kBriefPatience, [&] {
-    return peer.facts().HasRole(Role::kMaster) && peer.facts().head->peer_current;
+    return peer.facts().HasRole(Role::kMaster) &&
+           (peer.facts().head->peer_current || !was_protected);
   });
   return fmt::format("{} is now the master of {}, in place of {}", peer.node(), pool.name, from);
 }
@@ -37,6 +52,7 @@ Said Switchover(PoolSession& session, const control::Switchover& request) {
 Said Promote(PoolSession& session, const control::Promote& request) {
   if (auto opened = session.Open(/*hold=*/false); !opened) return Fail(opened);
   LegClient& self = session.self();
+  if (auto head = CheckIsHead(session.pool(), self.node()); !head) return Fail(head);
   if (!IsMapped(session.Facts())) return Fail("it is not mapped. Use: brmr map {}", session.name());
   if (const LegClient* master = session.Master()) {
     if (master == &self) {

@@ -3,27 +3,10 @@
 #include <algorithm>
 
 #include "mgmt/calls/wire.h"
-#include "mgmt/rules/words.h"
 #include "mgmt/text.h"
 #include "mgmt/workers.h"
 
 namespace brmr {
-namespace {
-
-Result<peer::Reply> Probe(const DiskView& view, const std::string& nonce, bool write) {
-  peer::Request request;
-  request.mutable_probe()->set_path(view.path);
-  request.mutable_probe()->set_nonce(nonce);
-  request.mutable_probe()->set_write(write);
-  return view.leg.Ask(request, kDiskPatience);
-}
-
-std::vector<std::string> RowOf(const DiskView& view, const std::string& text) {
-  return {view.leg.node(), Printable(view.path.empty() ? view.leg.facts().record.path : view.path),
-          text};
-}
-
-}  // namespace
 
 LegClient::~LegClient() {
   OnLoop(scope_.loop, [this] { line_.reset(); });
@@ -68,6 +51,32 @@ void LegClient::Inspect() {
   if (facts_.problem.empty()) facts_.problem = reply->error();
 }
 
+Result<Inspection> LegClient::Inspect(const std::string& path) {
+  peer::Request request;
+  request.mutable_inspect()->set_path(path);
+  const auto reply = Ask(request, kDiskPatience);
+  if (!reply) return Fail(reply);
+  Inspection found = Unpack(reply->inspection());
+  if (!found.superblock) return Fail("{} is not a brmr store", Printable(path));
+  return found;
+}
+
+Result<> LegClient::Attach(const std::string& path, const Uuid& store, bool replacement) {
+  peer::Request request;
+  request.mutable_attach_store()->set_path(path);
+  request.mutable_attach_store()->set_store_uuid(store.ToBytes());
+  request.mutable_attach_store()->set_replacement(replacement);
+  return Do(request, kLongPatience).map([this] {
+    Ask(&peer::Request::mutable_settle, kDiskPatience);
+  });
+}
+
+Result<> LegClient::Detach() {
+  peer::Request request;
+  request.mutable_detach_store();
+  return Do(request, kLongPatience);
+}
+
 Result<> LegClient::Do(peer::Request request, Duration patience) {
   const auto reply = Ask(std::move(request), patience);
   return reply ? Result<>() : Fail(reply);
@@ -105,33 +114,6 @@ Result<> LegClient::DropLeg(const std::string& node, bool for_good) {
   request.mutable_drop_leg()->set_node(node);
   request.mutable_drop_leg()->set_for_good(for_good);
   return Do(request, kLongPatience);
-}
-
-Result<> ProveOneDisk(const DiskView& first, const DiskView& second) {
-  const std::string nonce = Uuid::Random().ToString();
-  // A reservation lets only its holder write: the master, or else the last one.
-  const bool second_writes = second.leg.facts().HasRole(Role::kMaster);
-  const DiskView* writer = second_writes ? &second : &first;
-  const DiskView* reader = second_writes ? &first : &second;
-  auto written = Probe(*writer, nonce, /*write=*/true);
-  if (written && written->reserved()) {
-    std::swap(writer, reader);
-    written = Probe(*writer, nonce, /*write=*/true);
-  }
-  if (!written) return Fail("on {}: {}", writer->leg.node(), written.error().message);
-  // After a takeover and an unmap, a reservation may keep both heads out until the next map. It
-  // is not among the disk's bytes, so a copy would have taken the write.
-  if (written->reserved()) return {};
-
-  const auto read = Probe(*reader, nonce, /*write=*/false);
-  const auto zeroed = Probe(*writer, "", /*write=*/true);
-  if (!read) return Fail("on {}: {}", reader->leg.node(), read.error().message);
-  if (!zeroed) return Fail("on {}: {}", writer->leg.node(), zeroed.error().message);
-  if (read->nonce_found()) return {};
-  return Fail(
-      "its legs are not one disk, but a disk and a copy of it{}\nNothing was changed. Give both "
-      "nodes the same disk, with `brmr store add` or `brmr store replace`",
-      Table({RowOf(*writer, "wrote a mark"), RowOf(*reader, "does not see it")}));
 }
 
 }  // namespace brmr

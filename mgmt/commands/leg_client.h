@@ -47,6 +47,11 @@ class LegClient : Pinned {
 
   // Has the leg read its own store, and puts the result among the facts.
   void Inspect();
+  // What is at that path on its node, which has a superblock.
+  [[nodiscard]] Result<Inspection> Inspect(const std::string& path);
+  // Attaches that store, and starts its head if it needs one.
+  [[nodiscard]] Result<> Attach(const std::string& path, const Uuid& store, bool replacement);
+  [[nodiscard]] Result<> Detach();
 
   // For the master of a pool with separate disks, as Member describes them. After Verify,
   // facts().head->verify is the one that it began.
@@ -65,15 +70,5 @@ class LegClient : Pinned {
   std::unique_ptr<Line> line_;  // Touched on the loop only.
   LegFacts facts_;
 };
-
-// One end of a proof: a leg, and a path on its node, which is empty for the leg's own store.
-struct DiskView {
-  LegClient& leg;
-  std::string path;
-};
-
-// Proves that the two see one disk, and no copy of it: one writes a nonce, and the other reads it.
-// The store is left as it was.
-[[nodiscard]] Result<> ProveOneDisk(const DiskView& first, const DiskView& second);
 
 }  // namespace brmr

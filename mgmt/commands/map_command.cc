@@ -3,6 +3,8 @@
 
 #include "mgmt/calls/wire.h"
 #include "mgmt/commands/commands.h"
+#include "mgmt/commands/disk_proofs.h"
+#include "mgmt/commands/separate_stores.h"
 #include "mgmt/rules/map_rule.h"
 #include "mgmt/rules/settings.h"
 #include "mgmt/rules/words.h"
@@ -26,7 +28,14 @@ void AwaitRecovery(PoolSession& session) {
 Result<> Prepare(PoolSession& session, const MapPlan& plan) {
   std::vector<LegClient*> legs;
   for (const NodeId id : plan.legs) legs.push_back(session.legs()[id.value]);
-  if (legs.size() > 1) {
+  if (HasSeparateDisks(session.pool().layout)) {
+    if (auto apart = plan.first ? ProveSeparateDisks(legs) : Result<>(); !apart) return apart;
+    std::erase_if(legs, [&](const LegClient* leg) { return !IsHead(session.pool(), leg->node()); });
+    // The pool may have had other stores. An arbiter that is out of reach fails the map itself.
+    for (LegClient* head : legs) {
+      if (plan.first) head->Ask(&peer::Request::mutable_clear_registries, kDiskPatience);
+    }
+  } else if (legs.size() > 1) {
     if (auto one = ProveOneDisk({*legs.front()}, {*legs.back()}); !one) return one;
   }
   peer::Request request;
@@ -76,6 +85,16 @@ Result<> MapAnew(PoolSession& session, const Definition& wanted, const control::
   return mapped;
 }
 
+// By force, a master writes the membership to an etcd that has lost it.
+Result<> MapAgain(PoolSession& session, LegClient& master, const control::Map& request) {
+  if (!request.force() || !HasSeparateDisks(session.pool().layout)) return {};
+  peer::Request call;
+  *call.mutable_map() =
+      Pack(MapOptions{.claim = Claim::kByForce, .durability = session.pool().durability});
+  const auto mapped = master.Ask(call, kLongPatience);
+  return mapped ? Result<>() : Fail("on {}: {}", master.node(), mapped.error().message);
+}
+
 Result<> ExportEverywhere(PoolSession& session) {
   for (LegClient* leg : session.legs()) {
     if (!leg->facts().head) leg->Ask(&peer::Request::mutable_settle, kJoinPatience);
@@ -86,7 +105,7 @@ Result<> ExportEverywhere(PoolSession& session) {
     const auto running = [](const LegFacts& leg) { return leg.head.has_value(); };
     const auto joined = [](const LegFacts& leg) { return leg.head->peer_current; };
     return legs.size() == 1 || !std::all_of(legs.begin(), legs.end(), running) ||
-           std::all_of(legs.begin(), legs.end(), joined);
+           std::ranges::all_of(std::span(legs).first(kHeads), joined);
   });
   std::vector<std::vector<std::string>> failures;
   for (const LegFacts& leg : session.Facts()) {
@@ -110,6 +129,7 @@ std::string Describe(const PoolSession& session) {
                              leg.Trouble());
       continue;
     }
+    if (!IsHead(pool, leg.node)) continue;
     heads.push_back(leg.node +
                     (master != nullptr && master->node() == leg.node ? " (master)" : ""));
     if (!leg.has_exporter) continue;
@@ -159,14 +179,18 @@ Said Map(PoolSession& session, const control::Map& request) {
     return Fail(can);
   // A store that is MAPPED already keeps its durability until its master changes it.
   const bool new_durability = IsMapped(session.Facts()) && !request.settings().durability().empty();
-  return (session.Master() != nullptr ? Result<>() : MapAnew(session, *wanted, request))
+  LegClient* master = session.Master();
+  return (master != nullptr ? MapAgain(session, *master, request)
+                            : MapAnew(session, *wanted, request))
       .and_then([&] {
         Definition pool = *wanted;
         pool.revision = session.pool().revision;
         return session.Redefine(pool, new_durability);
       })
-      .and_then([&] { return ExportEverywhere(session); })
-      .map([&] { return Describe(session); });
+      .and_then([&] {
+        const std::string left_out = AdmitReplacements(session);
+        return ExportEverywhere(session).map([&] { return Describe(session) + left_out; });
+      });
 }
 
 }  // namespace brmr::commands

@@ -43,6 +43,36 @@ Result<> ForgetEverywhere(PoolSession& session) {
   return {};
 }
 
+Said ForgetHere(PoolSession& session) {
+  LegClient& self = session.self();
+  return session.Include(self.node())
+      .and_then(
+          [](LegClient* leg) { return leg->Ask(&peer::Request::mutable_forget, kLongPatience); })
+      .map([&](const peer::Reply&) {
+        return fmt::format(
+            "{} had been removed from {}, and has now forgotten it. No disk was erased, and the "
+            "pool goes on",
+            self.node(), session.name());
+      });
+}
+
+// A line for each head that could not. What is left is in nobody's way: a new pool has a new UUID.
+std::string ClearRegistries(PoolSession& session) {
+  std::string lines;
+  if (!HasSeparateDisks(session.pool().layout)) return lines;
+  for (const std::string& head : HeadsOf(session.pool())) {
+    LegClient& leg = *session.Find(head);
+    const auto& theirs = leg.facts().record.definition;
+    if (!theirs || theirs->uuid != session.pool().uuid) continue;
+    if (const auto cleared = leg.Ask(&peer::Request::mutable_clear_registries, kDiskPatience);
+        !cleared) {
+      lines += fmt::format("\n{} left the pool's membership with its arbiter: {}", head,
+                           cleared.error().message);
+    }
+  }
+  return lines;
+}
+
 }  // namespace
 
 Said CreatePool(PoolSession& session, const control::PoolCreate& request) {
@@ -61,19 +91,29 @@ Said CreatePool(PoolSession& session, const control::PoolCreate& request) {
     std::ignore = ForgetEverywhere(session);
     return Fail(defined);
   }
+  if (HasSeparateDisks(pool->layout)) {
+    return fmt::format(
+        "{0} is defined, on {1}, with {2} as its heads. Next, on each node: brmr store create {0} "
+        "DEVICE{3}",
+        pool->name, ListOf(pool->nodes), ListOf(HeadsOf(*pool)),
+        Untold(session, "It learns of the pool at `brmr store create`"));
+  }
   return fmt::format("{0} is defined, on {1}. Next: brmr store create {0} DEVICE{2}", pool->name,
                      ListOf(pool->nodes),
                      Untold(session, "It learns of the pool at `brmr store add`"));
 }
 
 Said DeletePool(PoolSession& session, const control::PoolDelete& request) {
-  return session.Open(/*hold=*/true)
-      .and_then([&] { return MayDeletePool(session.pool(), session.Facts(), request.force()); })
-      .and_then([&] { return ForgetEverywhere(session); })
-      .map([&] {
-        return fmt::format("{} is deleted. No disk was erased{}", session.name(),
-                           Untold(session, "Delete the pool there too, once it is back"));
-      });
+  if (auto opened = session.Open(/*hold=*/true); !opened) {
+    return session.WasRemoved() ? ForgetHere(session) : Fail(opened);
+  }
+  if (auto may = MayDeletePool(session.pool(), session.Facts(), request.force()); !may)
+    return Fail(may);
+  const std::string leftovers = ClearRegistries(session);
+  return ForgetEverywhere(session).map([&] {
+    return fmt::format("{} is deleted. No disk was erased{}{}", session.name(), leftovers,
+                       Untold(session, "Delete the pool there too, once it is back"));
+  });
 }
 
 Said SetPool(PoolSession& session, const control::PoolSet& request) {

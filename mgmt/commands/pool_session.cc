@@ -53,18 +53,27 @@ Result<> PoolSession::Open(bool hold) {
 }
 
 Result<> PoolSession::Open(const Definition& pool, bool hold) {
-  if (!LegOf(pool, self_)) {
-    return Fail("this is {}, and the pool's nodes are {}: run the command there", self_,
-                ListOf(pool.nodes));
-  }
   pool_ = pool;
   scope_.pool_uuid = pool.uuid;
-  for (const std::string& node : pool.nodes) legs_.push_back(&Client(node));
+  // A later revision may name further nodes, which may know of a later one still.
+  for (std::vector<std::string> contacted; contacted != pool_.nodes;) {
+    contacted = pool_.nodes;
+    if (auto met = Contact(hold); !met) return met;
+  }
+  if (LegOf(pool_, self_)) return {};
+  return Fail("this is {}, and the pool's nodes are {}: run the command there", self_,
+              ListOf(pool_.nodes));
+}
+
+Result<> PoolSession::Contact(bool hold) {
+  legs_.clear();
+  for (const std::string& node : pool_.nodes) legs_.push_back(&Client(node));
+  if (!LegOf(pool_, self_)) return {};
 
   // Every command takes its holds in the order of the nodes' names, so none waits for another
   // that waits for it.
   for (auto& [node, leg] : clients_) {
-    if (!LegOf(pool, node)) continue;
+    if (!LegOf(pool_, node)) continue;
     if (!hold) {
       leg.Refresh();
     } else if (auto held = Hold(leg); !held) {
@@ -82,6 +91,22 @@ Result<> PoolSession::Open(const Definition& pool, bool hold) {
   // Only a definition that was never stored has no revision.
   if (!known && pool_.revision != 0) return Fail("the pool was deleted meanwhile");
   return {};
+}
+
+bool PoolSession::WasRemoved() {
+  const std::optional<Definition>& own = self().facts().record.definition;
+  return own && own->uuid == pool_.uuid && !LegOf(pool_, self_);
+}
+
+Result<LegClient*> PoolSession::Include(const std::string& node) {
+  LegClient& leg = Client(node);
+  if (std::ranges::find(legs_, &leg) == legs_.end()) legs_.push_back(&leg);
+  return Hold(leg).map([&] { return &leg; });
+}
+
+LegClient* PoolSession::Find(const std::string& node) const {
+  const auto found = std::ranges::find(legs_, node, &LegClient::node);
+  return found != legs_.end() ? *found : nullptr;
 }
 
 Result<> PoolSession::Hold(LegClient& leg) {
@@ -186,7 +211,8 @@ void PoolSession::Settle() {
     bool gone = true;
     for (LegClient* leg : legs_) {
       leg->Ask(&peer::Request::mutable_settle, kSettlePatience);
-      gone = gone && !leg->facts().head;
+      const LegFacts& facts = leg->facts();
+      gone = gone && (!facts.head || (HasSeparateDisks(pool_.layout) && !facts.SeesMapped()));
     }
     return gone || Master() != nullptr;
   });

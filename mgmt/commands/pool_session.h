@@ -29,6 +29,10 @@ class PoolSession : Pinned {
   [[nodiscard]] Result<> Open(const Definition& pool, bool hold);
   // The same for the pool that Discover finds.
   [[nodiscard]] Result<> Open(bool hold);
+  // After an Open that failed: whether that is because this node has been removed from the pool.
+  [[nodiscard]] bool WasRemoved();
+  // Holds the leg of a node that the definition need not name, and puts it among legs().
+  [[nodiscard]] Result<LegClient*> Include(const std::string& node);
 
   // The latest revision that any node has.
   [[nodiscard]] const Definition& pool() const { return pool_; }
@@ -36,6 +40,7 @@ class PoolSession : Pinned {
   [[nodiscard]] const std::vector<LegClient*>& legs() const { return legs_; }
   [[nodiscard]] std::vector<LegFacts> Facts() const;
   // Null if there is none.
+  [[nodiscard]] LegClient* Find(const std::string& node) const;
   [[nodiscard]] LegClient* Other() const;
   [[nodiscard]] LegClient* Master() const;
 
@@ -51,10 +56,13 @@ class PoolSession : Pinned {
   [[nodiscard]] Result<> Redefine(const Definition& pool, bool with_durability);
 
   // For an unmapped pool: ends the holds, and waits a little for the heads to go, with their rings.
+  // With separate disks they stay, and it waits for them to hear of the unmap.
   void Settle();
 
  private:
   LegClient& Client(const std::string& node);
+  // Fills legs(), and takes the latest revision that they have.
+  [[nodiscard]] Result<> Contact(bool hold);
   [[nodiscard]] Result<> Hold(LegClient& leg);
   // Sleeps briefly. False if `until`, or the command's deadline, has passed or the node is
   // stopping.

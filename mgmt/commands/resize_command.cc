@@ -42,8 +42,12 @@ Said ResizePool(PoolSession& session, const control::PoolResize& request) {
   if (!master) return Fail(master);
   const Geometry now = (*master)->facts().head->superblock.geometry;
   for (LegClient* leg : session.legs()) leg->Inspect();
+  if (!(*master)->facts().HasRole(Role::kMaster))
+    return Fail("its master has just changed: try again");
 
-  const auto grown = PlanResize(now, session.Facts(), {request.size(), request.force()});
+  const auto legs = LegsToGrow(session.Facts(), (*master)->facts());
+  if (!legs) return Fail(legs);
+  const auto grown = PlanResize(now, *legs, {request.size(), request.force()});
   if (!grown) return Fail(grown);
   if (*grown == now) return fmt::format("{} has {} already", session.name(), FormatSize(now.size));
   return Grow(session, **master, *grown).map([&] {

@@ -1,5 +1,7 @@
 #include "mgmt/calls/wire.h"
 #include "mgmt/commands/commands.h"
+#include "mgmt/commands/disk_proofs.h"
+#include "mgmt/commands/separate_stores.h"
 #include "mgmt/rules/settings.h"
 #include "mgmt/rules/store_rules.h"
 #include "mgmt/text.h"
@@ -40,23 +42,15 @@ Result<Definition> DefinitionIn(const Superblock& store, PoolSession& session,
     return Fail("there is no such pool, and {} is a store of pool {}", Printable(path),
                 Quoted(store.pool_name));
   }
+  std::vector<std::string> nodes = store.nodes;
+  std::erase(nodes, "");
   auto pool = Unpack(Pack(Definition{.name = store.pool_name,
                                      .uuid = store.pool_uuid,
                                      .layout = store.layout,
-                                     .nodes = store.nodes,
+                                     .nodes = nodes,
                                      .durability = store.durability}));
   if (!pool) return Fail("cannot use the pool on {}: {}", Printable(path), pool.error().message);
   return pool;
-}
-
-Result<Inspection> InspectPath(LegClient& self, const std::string& path) {
-  peer::Request request;
-  request.mutable_inspect()->set_path(path);
-  const auto reply = self.Ask(request, kDiskPatience);
-  if (!reply) return Fail(reply);
-  Inspection found = Unpack(reply->inspection());
-  if (!found.superblock) return Fail("{} is not a brmr store", Printable(path));
-  return found;
 }
 
 // Opens the session on the pool that the store at `path` is meant for, and returns what is there.
@@ -64,7 +58,7 @@ Result<Inspection> OpenForStore(PoolSession& session, const AttachWishes& wishes
   if (auto sound = CheckPath(wishes.path); !sound) return Fail(sound);
   const auto known = session.Discover();
   if (!known) return Fail(known);
-  auto found = InspectPath(session.self(), wishes.path);
+  auto found = session.self().Inspect(wishes.path);
   if (!found && wishes.replace) {
     return Fail(
         "{}\nA shared pool has one disk, and no other copy to fill a blank one from: name the "
@@ -76,7 +70,7 @@ Result<Inspection> OpenForStore(PoolSession& session, const AttachWishes& wishes
   if (!pool) return Fail(pool);
   if (auto opened = session.Open(*pool, /*hold=*/true); !opened) return Fail(opened);
   // Another command may have had the hold, and changed the store.
-  return InspectPath(session.self(), wishes.path);
+  return session.self().Inspect(wishes.path);
 }
 
 Said Attach(PoolSession& session, const AttachWishes& wishes) {
@@ -90,6 +84,11 @@ Said Attach(PoolSession& session, const AttachWishes& wishes) {
                                                    self.facts().store_readable &&
                                                    own.superblock->store_uuid == store.store_uuid) {
     return attached + " already";
+  }
+  if (HasSeparateDisks(session.pool().layout)) {
+    return Reattach(session, wishes.path, store).map([&](const std::string& next) {
+      return attached + next;
+    });
   }
 
   LegClient* other = session.Other();
@@ -110,25 +109,34 @@ Said Attach(PoolSession& session, const AttachWishes& wishes) {
   }
 
   if (auto defined = session.Define(session.pool()); !defined) return Fail(defined);
-  peer::Request request;
-  request.mutable_attach_store()->set_path(wishes.path);
-  request.mutable_attach_store()->set_store_uuid(store.store_uuid.ToBytes());
-  if (auto done = self.Ask(request, kLongPatience); !done) return Fail(done);
-  self.Ask(&peer::Request::mutable_settle, kDiskPatience);
+  if (auto done = self.Attach(wishes.path, store.store_uuid, /*replacement=*/false); !done)
+    return Fail(done);
   return attached + NextStep(session) + caveat;
+}
+
+Result<> Detach(PoolSession& session, bool force) {
+  LegClient& self = session.self();
+  return MayDetachStore(session.pool(), session.Facts(), self.facts(), force).and_then([&] {
+    return self.Detach();
+  });
 }
 
 }  // namespace
 
 Said CreateStore(PoolSession& session, const control::StoreCreate& request) {
   LegClient& self = session.self();
+  const auto opened =
+      CheckPath(request.path()).and_then([&] { return session.Open(/*hold=*/true); });
+  if (!opened) return Fail(opened);
+  if (HasSeparateDisks(session.pool().layout)) {
+    return MakeLegStore(session, {.path = request.path(),
+                                  .sizes = WithSizes({}, request.sizes()),
+                                  .force = request.force()});
+  }
   const auto may =
-      CheckPath(request.path())
-          .and_then([&] { return session.Open(/*hold=*/true); })
-          .and_then([&] {
-            return MayCreateStore(session.pool(), session.Facts(), self.facts(), request.force());
-          })
-          .and_then([&] { return session.Define(session.pool()); });
+      MayCreateStore(session.pool(), session.Facts(), self.facts(), request.force()).and_then([&] {
+        return session.Define(session.pool());
+      });
   if (!may) return Fail(may);
 
   peer::Request call;
@@ -149,18 +157,23 @@ Said AddStore(PoolSession& session, const control::StoreAdd& request) {
 }
 
 Said ReplaceStore(PoolSession& session, const control::StoreReplace& request) {
-  return Attach(session, {.path = request.path(), .replace = true, .force = request.force()});
+  const auto known = CheckPath(request.path()).and_then([&] { return session.Discover(); });
+  if (!known) return Fail(known);
+  if (!*known || !HasSeparateDisks((*known)->layout)) {
+    return Attach(session, {.path = request.path(), .replace = true, .force = request.force()});
+  }
+  return session.Open(**known, /*hold=*/true).and_then([&] {
+    return MakeLegStore(session,
+                        {.path = request.path(), .replace = true, .force = request.force()});
+  });
 }
 
 Said RemoveStore(PoolSession& session, const control::StoreRemove& request) {
   if (auto opened = session.Open(/*hold=*/true); !opened) return Fail(opened);
   LegClient& self = session.self();
-  const auto may = MayDetachStore(session.pool(), session.Facts(), self.facts(), request.force());
-  if (!may) return Fail(may);
   const std::string path = Printable(self.facts().record.path);
-  if (auto done = self.Ask(&peer::Request::mutable_detach_store, kLongPatience); !done) {
-    return Fail(done);
-  }
+  const auto detach = HasSeparateDisks(session.pool().layout) ? DetachLegStore : Detach;
+  if (auto done = detach(session, request.force()); !done) return Fail(done);
   return fmt::format(
       "{0} has detached {1}, and left it as it is. To undo that: brmr store add {2} {1}",
       self.node(), path, session.name());

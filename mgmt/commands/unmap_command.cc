@@ -12,7 +12,7 @@ Result<> CheckNobodyIsLoggedIn(const PoolSession& session, const LegClient& mast
   for (const LegFacts& leg : session.Facts()) {
     for (const std::string& name : leg.initiators) rows.push_back({leg.node, Printable(name)});
     // A head that is cut off from its master serves nobody.
-    if (!leg.answered && master.facts().head->peer_connected) {
+    if (!leg.answered && IsHead(session.pool(), leg.node) && master.facts().head->peer_connected) {
       return Fail("{}, so initiators may be logged in there. Try again, or add --force",
                   leg.problem);
     }
@@ -30,7 +30,7 @@ Result<> WithdrawLuns(PoolSession& session, bool force) {
   peer::Request request;
   request.mutable_withdraw()->set_force(force);
   for (LegClient* leg : session.legs()) {
-    if (!leg->facts().head) continue;
+    if (!leg->facts().head || !IsHead(session.pool(), leg->node())) continue;
     const auto withdrawn = leg->Ask(request, kDiskPatience);
     if (withdrawn || (force && !leg->facts().answered)) continue;
     if (!force) RestoreLuns(session);
@@ -90,7 +90,9 @@ Said Unmap(PoolSession& session, const control::Unmap& request) {
         cleared.error().message, session.name());
   }
   session.Settle();
-  return session.name() + " is unmapped, and every write is on its disk";
+  return fmt::format(
+      "{} is unmapped, and every write is on {}", session.name(),
+      HasSeparateDisks(session.pool().layout) ? "the disks of its current legs" : "its disk");
 }
 
 }  // namespace brmr::commands

@@ -3,6 +3,7 @@
 #include <glog/logging.h>
 
 #include "engine/arbiter/abort_probe.h"
+#include "engine/arbiter/host_arbiter.h"
 #include "mgmt/leg/leg.h"
 #include "mgmt/leg/store_work.h"
 

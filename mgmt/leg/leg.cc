@@ -1,5 +1,7 @@
 #include "mgmt/leg/leg.h"
 
+#include <tuple>
+
 #include "mgmt/rules/words.h"
 #include "mgmt/text.h"
 
@@ -91,7 +93,11 @@ Leg::Task Leg::Tending() const {
 void Leg::Shutdown() {
   shut_down_ = true;
   ticker_.Stop();
-  head_.Shutdown();
+  const std::optional<HeadStatus> head = head_.Status();
+  // Only the ring of an unmapped pool is worth a look at a disk that may hang.
+  head_.Shutdown([this, unmapped = head && head->role == Role::kUnmapped] {
+    if (unmapped) std::ignore = thread_.Run([this] { keeper_.Release(); });
+  });
 }
 
 bool Leg::idle() const { return thread_.idle() && hold_.expired() && !head_.Status(); }
@@ -128,6 +134,26 @@ void Leg::OnHeadChange() {
   discard_trial_.Tend();
 }
 
+void Leg::FollowLegs(const HeadStatus& master) {
+  const std::string& pool = record_.definition->name;
+  for (const LegView& leg : master.legs) {
+    if (leg.node.empty()) continue;
+    LegState& last = leg_states_.try_emplace(leg.node, LegState::kCurrent).first->second;
+    if (std::exchange(last, leg.state) == leg.state) continue;
+    // While it was away, it may have missed a change of the definition too.
+    if (leg.state == LegState::kCurrent) parts_.spread(*record_.definition);
+    parts_.events.Record(
+        pool, "leg",
+        fmt::format("the leg on {} is now {}{}{}", leg.node, WordFor(leg.state),
+                    leg.reason.empty() ? "" : ": ", leg.reason.substr(0, leg.reason.find('\n'))));
+  }
+  const bool troubled = !master.arbiter_trouble.empty();
+  if (std::exchange(arbiter_troubled_, troubled) != troubled) {
+    parts_.events.Record(pool, "arbiter",
+                         troubled ? master.arbiter_trouble : "the arbiter's trouble is over");
+  }
+}
+
 void Leg::RecordEvents(bool head_changed) {
   if (!record_.superblock) return;
   const LegFacts facts = Facts();
@@ -143,6 +169,7 @@ void Leg::RecordEvents(bool head_changed) {
                    facts.record.superblock->epoch.value));
   const std::string protection = Protection(facts.head);
   note("protection", protection, "protection is now " + protection);
+  if (facts.HasRole(Role::kMaster)) FollowLegs(*facts.head);
   const std::string trouble = facts.Trouble();
   // A head gives a reason for each step of joining. One that lasts is caught by the next tick.
   if (head_changed && !trouble.empty() && facts.head && !facts.head->blocked) return;

@@ -47,6 +47,7 @@ class Leg : Pinned {
   void TendSoon();
   void Publish();
   void OnHeadChange();
+  void FollowLegs(const HeadStatus& master);
   void RecordEvents(bool head_changed = false);
 
   const NodeParts& parts_;
@@ -59,6 +60,8 @@ class Leg : Pinned {
   std::weak_ptr<void> hold_;
   std::optional<Instant> tending_since_;
   std::map<std::string, std::string> last_events_;  // By kind.
+  std::map<std::string, LegState> leg_states_;      // As last recorded, by node.
+  bool arbiter_troubled_ = false;
   Instant next_trouble_;
 
   LegHead head_;

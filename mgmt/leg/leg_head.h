@@ -6,30 +6,16 @@
 #include <string>
 #include <vector>
 
-#include "engine/arbiter/host_arbiter.h"
 #include "engine/host/host_disk.h"
-#include "engine/host/ring_file.h"
-#include "engine/separate/member.h"
 #include "mgmt/leg/leg_lun.h"
+#include "mgmt/leg/rig.h"
 #include "mgmt/node_parts.h"
 #include "rdma/express_channel.h"
 
 namespace brmr {
 
-// What a head needs that may block to get or to give up.
-struct HeadResources {
-  StoreFile store;
-  RingFile ring;
-  std::unique_ptr<rdma::Region> region;
-  ArbiterKind arbiter = ArbiterKind::kLock;
-  bool takes_discards = false;
-  std::unique_ptr<rdma::MailboxMemory> mailbox;  // May be null.
-};
-
-// The topic of the channels between the heads of a pool.
-[[nodiscard]] std::string HeadTopic(const Uuid& pool);
-
-// The place for a leg's head, with its disk, its arbiter and its LUN. Lives on the loop.
+// The place for a leg's head, with its disk and its LUN. With separate disks, that is a Member on
+// every node, and only the first two have a LUN. Lives on the loop.
 class LegHead : Pinned {
  public:
   // `record` is kept up to date by the caller. `on_change` follows each change of Status.
@@ -43,7 +29,7 @@ class LegHead : Pinned {
   void Retire(bool even_if_mapped, std::function<void(bool gone)> done);
 
   // Stops and destroys the head, leaves the LUN where it is, and starts no head again.
-  void Shutdown();
+  void Shutdown(std::function<void()> done);
 
   // Makes a request of the head. Fails if there is none.
   void Call(const std::function<void(Head&, Done)>& request, Done done);
@@ -51,7 +37,9 @@ class LegHead : Pinned {
   void CallMember(const std::function<void(Member&, Done)>& request, Done done);
   // The same for Head::Unmap, but a second call takes the first one's place.
   void Unmap(Done done);
-  void Accept(std::unique_ptr<rdma::Channel> channel);
+  // Takes a channel that a head opened, with HeadTopic or LegTopic.
+  void Accept(const std::string& node, const std::string& topic,
+              std::unique_ptr<rdma::Channel> channel);
 
   // Brings the target in line, if the pool is mapped.
   void Export();
@@ -69,6 +57,7 @@ class LegHead : Pinned {
   [[nodiscard]] bool unmapping() const { return unmap_done_ != nullptr; }
 
  private:
+  void OnChange();
   void Stop(std::function<void()> done);
   void Destroy();
 
@@ -81,11 +70,12 @@ class LegHead : Pinned {
   LegCounts earlier_heads_;
 
   std::unique_ptr<HostDisk> disk_;
-  std::unique_ptr<HostArbiter> arbiter_;
-  std::unique_ptr<Head> head_;
-  Member* member_ = nullptr;  // The same, with separate disks.
+  std::unique_ptr<Rig> rig_;
+  Head* head_ = nullptr;  // The rig's.
   rdma::ExpressOptions express_;
   DiscardFacts discards_;
+  bool has_lun_ = false;
+  bool was_mapped_ = false;
   int requests_ = 0;
   Done unmap_done_;
   std::vector<std::function<void()>> awaiting_stop_;  // Not empty exactly while it is stopping.

@@ -2,17 +2,30 @@
 
 #include <glog/logging.h>
 
-#include "engine/host/block_device.h"
+#include <tuple>
+
+#include "engine/arbiter/host_arbiter.h"
+#include "mgmt/leg/pool_registry.h"
 #include "mgmt/leg/store_work.h"
 #include "mgmt/workers.h"
 
 namespace brmr {
+namespace {
+
+bool NeedsHead(const Superblock& store) { return store.mapped || HasSeparateDisks(store.layout); }
+
+// For a store whose head has stopped. On a shared disk, the other head may still name the ring.
+bool MayNeedRing(const Superblock& store) {
+  return store.mapped && !(HasSeparateDisks(store.layout) && store.witnesses.empty());
+}
+
+}  // namespace
 
 void LegKeeper::Tend(bool wanted) {
   if (resources_) TendHead(wanted);
   if (resources_) return;
   head_problem_.clear();
-  if (!store_.Look() || !store_.record().superblock->mapped) return;
+  if (!store_.Look() || !NeedsHead(*store_.record().superblock)) return;
   if (const auto started = StartHead(std::nullopt); !started) {
     head_problem_ = started.error().message;
   }
@@ -24,16 +37,20 @@ void LegKeeper::TendHead(bool wanted) {
   if (!status) return;
   store_.Remember(status->superblock);
   if (status->role == Role::kUnmapped) {
-    if (!wanted) RetireHead(/*even_if_mapped=*/false);
+    if (!wanted && !HasSeparateDisks(status->superblock.layout))
+      RetireHead(/*even_if_mapped=*/false);
     return;
   }
   // The pool was mapped without this head, which would not be kept out by the arbiter it has.
+  const ArbiterKind arbiter = ArbiterFor(status->superblock, parts_.config.etcd.has_value());
   const bool unfenced =
-      status->superblock.mapped && status->superblock.arbiter != resources_->arbiter;
+      status->role != Role::kLeg && status->superblock.mapped && arbiter != resources_->arbiter;
   // Or it was grown without this head, which could take over and then not apply the log.
   const bool outgrown = status->role != Role::kMaster &&
                         resources_->store.CurrentSize() < status->superblock.geometry.StoreSize();
-  if (unfenced || outgrown) RetireHead(/*even_if_mapped=*/true);
+  if (!(unfenced || outgrown) || !RetireHead(/*even_if_mapped=*/true)) return;
+  // If this fails, so does the next try, which records why.
+  if (HasSeparateDisks(status->superblock.layout)) std::ignore = StartHead(arbiter);
 }
 
 Result<> LegKeeper::Prepare(ArbiterKind arbiter) {
@@ -47,39 +64,26 @@ Result<> LegKeeper::StartHead(std::optional<ArbiterKind> arbiter) {
   auto file = store_.Open();
   if (!file) return Fail(file);
   const Superblock& superblock = *store_.record().superblock;
-  if (superblock.mapped) arbiter = superblock.arbiter;
-  if (!arbiter) return {};
+  if (!arbiter && !NeedsHead(superblock)) return {};
+  // A member's own store may be behind what it has heard.
+  if (!arbiter || (superblock.mapped && !HasSeparateDisks(superblock.layout))) {
+    arbiter = ArbiterFor(superblock, parts_.config.etcd.has_value());
+  }
 
   const bool had_ring = FindRing().has_value();
   auto started = StartHeadOn(std::move(*file), *arbiter);
   if (started) {
     head_problem_.clear();
   } else if (!had_ring && !superblock.mapped) {
-    DeleteRing();
+    DeleteRing(superblock.pool_uuid);
   }
   return started;
 }
 
 Result<> LegKeeper::StartHeadOn(StoreFile file, ArbiterKind arbiter) {
-  const Superblock& superblock = *store_.record().superblock;
-  if (const auto self = LegOf(*store_.record().definition, parts_.self.name);
-      self && arbiter != ArbiterKind::kLock) {
-    if (auto quiet = AwaitEarlierProcess(file.fd(), file.path(), *self); !quiet) return quiet;
-  }
-  auto ring =
-      RingFile::Open(parts_.self.ram_dir, superblock.pool_uuid, superblock.geometry.log_size);
-  if (!ring) return Fail(ring);
-  auto region = parts_.transport.Register({ring->bytes(), ring->path(), RingFile::kHeaderSize});
-  if (!region) return Fail(region);
-  Result<std::unique_ptr<rdma::MailboxMemory>> mailbox;
-  if (parts_.config.transport != rdma::TransportKind::kTcp) {
-    mailbox = rdma::MailboxMemory::Register(parts_.transport);
-  }
-  LOG_IF(WARNING, !mailbox) << "commands are forwarded over TCP: " << mailbox.error().message;
-  const bool takes_discards =
-      !file.is_device() || BlockDevice::ByNumber(file.device_number()).TakesDiscards();
-  resources_.emplace(HeadResources{std::move(file), std::move(*ring), std::move(*region), arbiter,
-                                   takes_discards, std::move(mailbox).value_or(nullptr)});
+  auto resources = GatherResources(parts_, store_.record(), std::move(file), arbiter);
+  if (!resources) return Fail(resources);
+  resources_.emplace(std::move(*resources));
 
   Result<> started;
   OnLoop(parts_.loop, [&] {
@@ -95,19 +99,23 @@ bool LegKeeper::RetireHead(bool even_if_mapped) {
     publish_();
     head_.Retire(even_if_mapped, std::move(resume));
   });
-  if (!gone) return false;
+  if (gone) Release();
+  return gone;
+}
+
+void LegKeeper::Release() {
+  if (!resources_) return;
   // The disk has the last word: a map that failed may have set MAPPED all the same.
   const auto found = resources_->store.ReadSuperblock();
   resources_.reset();
   if (found && found->superblock.store_uuid == store_.record().superblock->store_uuid) {
     store_.Remember(found->superblock);
-    if (!found->superblock.mapped) DeleteRing();
+    if (!MayNeedRing(found->superblock)) DeleteRing(found->superblock.pool_uuid);
   }
-  return true;
 }
 
-void LegKeeper::DeleteRing() {
-  const auto removed = RingFile::Remove(parts_.self.ram_dir, store_.record().superblock->pool_uuid);
+void LegKeeper::DeleteRing(const Uuid& pool) const {
+  const auto removed = RingFile::Remove(parts_.self.ram_dir, pool);
   if (!removed) LOG(WARNING) << removed.error().message;
 }
 
@@ -120,6 +128,7 @@ std::optional<RingId> LegKeeper::FindRing() const {
 
 Result<> LegKeeper::Inspect(const std::string& path, Inspection& found) {
   found.ring = FindRing();
+  found.etcd = parts_.config.etcd.has_value();
   return UseStore(path, [&](const StoreFile& file) -> Result<> {
     auto read = file.ReadSuperblock();
     if (!read) return Fail(read);
@@ -127,7 +136,7 @@ Result<> LegKeeper::Inspect(const std::string& path, Inspection& found) {
     found.identity = file.identity();
     found.disk_size = file.CurrentSize();
     found.free_space = file.FreeSpace();
-    found.reservations = path.empty() && file.is_device() && !found.superblock->mapped &&
+    found.reservations = path.empty() && file.is_device() && !NeedsHead(*found.superblock) &&
                          ProbeReservations(file.fd(), file.path());
     return {};
   });
@@ -149,6 +158,20 @@ Result<> LegKeeper::GrowFile(uint64_t pool_size) {
   });
 }
 
+bool LegKeeper::Holds(const std::string& path) const {
+  if (!resources_) return false;
+  const StoreFile& held = resources_->store;
+  const auto named = StoreFile::Open(path, StoreFile::Access::kRead);
+  return named && (held.is_device() ? named->device_number() == held.device_number()
+                                    : named->identity() == held.identity());
+}
+
+Result<> LegKeeper::ClearRegistries() {
+  if (resources_ && !RetireHead(/*even_if_mapped=*/false)) return Fail("the pool is mapped there");
+  const std::optional<Definition>& pool = store_.record().definition;
+  return pool ? brmr::ClearRegistries(parts_, pool->uuid) : Result<>();
+}
+
 Result<> LegKeeper::ChangeStore(bool even_if_mapped,
                                 const std::function<Result<>(LegStore&)>& change) {
   if (resources_ && !RetireHead(even_if_mapped)) {
@@ -156,7 +179,15 @@ Result<> LegKeeper::ChangeStore(bool even_if_mapped,
                 parts_.self.name);
   }
   head_problem_.clear();
-  return change(store_);
+  const std::optional<Definition> pool = store_.record().definition;
+  Result<> changed = change(store_);
+  // A ring is of use only with the store whose records it holds.
+  const PoolRecord& now = store_.record();
+  if (changed && pool && HasSeparateDisks(pool->layout) &&
+      (!now.definition || (now.superblock && !now.superblock->checked))) {
+    DeleteRing(pool->uuid);
+  }
+  return changed;
 }
 
 }  // namespace brmr

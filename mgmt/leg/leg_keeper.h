@@ -10,7 +10,8 @@
 namespace brmr {
 
 // The part of a leg that blocks: it keeps the store and the ring, and sees to it that there is a
-// head exactly while the pool is MAPPED or being mapped. Every call comes from the leg's thread.
+// head exactly while the pool is MAPPED or being mapped; with separate disks, while there is a
+// store. Every call comes from the leg's thread.
 class LegKeeper : Pinned {
  public:
   // `publish` runs on the loop before `head` is touched, and copies what the loop needs from here.
@@ -21,10 +22,10 @@ class LegKeeper : Pinned {
         publish_(std::move(publish)) {}
 
   [[nodiscard]] const LegStore& store() const { return store_; }
-  // Why no head could be started on a MAPPED store. Else empty.
+  // Why no head could be started on a store that needs one. Else empty.
   [[nodiscard]] const std::string& head_problem() const { return head_problem_; }
 
-  // Starts a head if the store is MAPPED, and retires one that is unmapped, unless it is `wanted`.
+  // Starts a head if the store needs one, and retires one that it does not, unless it is `wanted`.
   void Tend(bool wanted);
 
   // Starts a head for a map, if there is none. A failure leaves nothing behind.
@@ -41,18 +42,25 @@ class LegKeeper : Pinned {
   // Lengthens the file under the head, so that it has room for a pool of that size.
   [[nodiscard]] Result<> GrowFile(uint64_t pool_size);
 
-  // Retires the head, if any, and then lets `change` at the store. A ring is deleted only once the
-  // store has been seen unmapped.
+  // Whether the path leads to the file or device that the head has open.
+  [[nodiscard]] bool Holds(const std::string& path) const;
+  // Also retires the head, which may have heard of the membership.
+  [[nodiscard]] Result<> ClearRegistries();
+
+  // Gives up what the head had, once that is gone, and its ring unless the store may depend on it.
+  void Release();
+
+  // Retires the head, if any, and then lets `change` at the store.
   [[nodiscard]] Result<> ChangeStore(bool even_if_mapped,
                                      const std::function<Result<>(LegStore&)>& change);
 
  private:
-  // With no arbiter given, only if the store is MAPPED.
+  // With no arbiter given, only if the store needs one.
   [[nodiscard]] Result<> StartHead(std::optional<ArbiterKind> arbiter);
   [[nodiscard]] Result<> StartHeadOn(StoreFile file, ArbiterKind arbiter);
   bool RetireHead(bool even_if_mapped);
   void TendHead(bool wanted);
-  void DeleteRing();
+  void DeleteRing(const Uuid& pool) const;
   [[nodiscard]] std::optional<RingId> FindRing() const;
 
   const NodeParts& parts_;

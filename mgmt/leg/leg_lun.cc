@@ -9,6 +9,10 @@ namespace brmr {
 Result<PoolDevice> LegLun::Device() {
   const Definition& pool = *record_.definition;
   const std::optional<NodeId> self = LegOf(pool, parts_.self.name);
+  if (self && !IsHead(pool, parts_.self.name)) {
+    return Fail("{} only holds a leg of pool {}. Make the LUN on its heads, {}", parts_.self.name,
+                pool.name, ListOf(HeadsOf(pool)));
+  }
   if (!self || !record_.superblock) {
     return Fail("pool {0} has no store on {1}. Attach it with: brmr store add {0} DEVICE",
                 pool.name, parts_.self.name);
@@ -24,7 +28,7 @@ Result<PoolDevice> LegLun::Device() {
                .uuid = pool.uuid,
                .geometry = record_.superblock->geometry,
                .self = *self,
-               .heads = pool.nodes.size(),
+               .heads = HeadsOf(pool).size(),
                .volume = handle_,
                .traffic = traffic_};
   }

@@ -40,18 +40,21 @@ Result<> LegStore::Forget() {
 }
 
 Result<> LegStore::Create(const std::string& path, const StoreSizes& sizes, bool force) {
-  const auto superblock = MakeStore(*record_.definition, path, sizes, force);
+  const auto superblock = MakeStore(*record_.definition, path,
+                                    {.sizes = sizes, .places = record_.definition->nodes}, force);
   if (!superblock) return Fail(superblock);
-  return Attach(path, superblock->store_uuid);
+  return Attach(path, superblock->store_uuid, /*replacement=*/false);
 }
 
-Result<> LegStore::Attach(const std::string& path, const Uuid& store_uuid) {
+Result<> LegStore::Attach(const std::string& path, const Uuid& store_uuid, bool replacement) {
   const auto store = OpenStore(path);
   if (!store) return Fail(store);
   if (store->superblock.store_uuid != store_uuid) {
     return Fail("{} changed while it was being checked: try again", Printable(path));
   }
-  return Replace({record_.definition, path, store->superblock}).map([this] { problem_.clear(); });
+  return Replace({record_.definition, path, store->superblock, replacement}).map([this] {
+    problem_.clear();
+  });
 }
 
 Result<> LegStore::Detach() {

@@ -28,7 +28,7 @@ class LegStore {
   // Makes a new store, and attaches it.
   [[nodiscard]] Result<> Create(const std::string& path, const StoreSizes& sizes, bool force);
   // Attaches what the path holds, which must be this store.
-  [[nodiscard]] Result<> Attach(const std::string& path, const Uuid& store_uuid);
+  [[nodiscard]] Result<> Attach(const std::string& path, const Uuid& store_uuid, bool replacement);
   [[nodiscard]] Result<> Detach();
 
   // Opens the store for writing, wherever it is now, and reads its superblock into the record.

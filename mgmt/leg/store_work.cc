@@ -18,22 +18,27 @@ namespace {
 // A sector of the header that nothing reads.
 constexpr StoreOffset kDiscardProbeOffset = kProbeOffset + kSector;
 
-Result<Geometry> PlanFor(const StoreFile& file, const StoreSizes& sizes) {
+Result<Geometry> PlanFor(const StoreFile& file, Layout layout, const StorePlan& plan) {
+  if (plan.model) return plan.model->geometry;
+  const StoreSizes& sizes = plan.sizes;
   const uint64_t log_size = sizes.log_size != 0 ? sizes.log_size : kDefaultLogSize;
   const uint32_t block_size = sizes.block_size != 0        ? sizes.block_size
                               : file.logical_block() > 512 ? 4096
                                                            : 512;
   // Where no pool fits, plan the smallest, so that the refusal says how much that needs.
   const uint64_t size =
-      sizes.size != 0 ? sizes.size : std::max(kMiB, LargestPool(file.size(), log_size));
-  return PlanGeometry(size, block_size, log_size);
+      sizes.size != 0 ? sizes.size : std::max(kMiB, LargestPool(file.size(), log_size, layout));
+  return PlanGeometry(size, block_size, log_size, layout);
 }
 
 Result<> CheckMayOverwrite(const Definition& pool, const StoreFile& file, bool force) {
   const std::string path = Printable(file.path());
   const auto found = file.ReadSuperblock();
+  // A leg that left has missed every unmap since. The command has asked the others if it is theirs.
+  const bool left =
+      found && HasSeparateDisks(pool.layout) && found->superblock.pool_uuid == pool.uuid;
   // Its heads may be on other hosts, where no lock of theirs shows.
-  if (found && found->superblock.mapped) {
+  if (found && found->superblock.mapped && !left) {
     return Fail(
         "{0} is in use: it is the store of pool {1}, which is mapped. Unmap that pool first. If "
         "its nodes are gone for good, zero the first {2} of {0}",
@@ -49,42 +54,57 @@ Result<> CheckMayOverwrite(const Definition& pool, const StoreFile& file, bool f
   return CheckBlank(file);
 }
 
-Result<Superblock> Format(const Definition& pool, StoreFile& file, const StoreSizes& sizes) {
-  const auto geometry = PlanFor(file, sizes);
+// A leg that joins others has no choice of size, so CheckFits' advice is of no use to it.
+Result<> CheckFitsOthers(const StoreFile& file, const Geometry& geometry) {
+  if (file.size() >= geometry.StoreSize()) return {};
+  return Fail(
+      "{} is too small: it has {} ({} bytes), and each leg of the pool needs {} ({} bytes). Choose "
+      "a larger one",
+      Printable(file.path()), FormatSize(file.size()), file.size(),
+      FormatSize(geometry.StoreSize()), geometry.StoreSize());
+}
+
+Result<Superblock> Format(const Definition& pool, StoreFile& file, const StorePlan& plan) {
+  const auto geometry = PlanFor(file, pool.layout, plan);
   if (!geometry) return Fail(geometry);
   // The length of any other file is the operator's choice, as a device's is.
   const bool ours = !file.is_device() && (file.size() == 0 || file.LooksLikeStore());
-  if (ours && sizes.size != 0) {
+  if (ours && plan.sizes.size != 0) {
     if (auto grown = file.Grow(geometry->StoreSize()); !grown) return Fail(grown);
   }
-  if (auto fits = CheckFits(file, *geometry); !fits) return Fail(fits);
+  if (plan.model) {
+    if (auto fits = CheckFitsOthers(file, *geometry); !fits) return Fail(fits);
+  }
+  if (auto fits = CheckFits(file, *geometry, pool.layout); !fits) return Fail(fits);
   Superblock superblock{.pool_name = pool.name,
                         .pool_uuid = pool.uuid,
                         .store_uuid = Uuid::Random(),
                         .layout = pool.layout,
-                        .nodes = pool.nodes,
+                        .nodes = plan.places,
                         .geometry = *geometry,
-                        .durability = pool.durability};
+                        .durability = pool.durability,
+                        .leg = plan.place};
+  if (HasSeparateDisks(pool.layout)) superblock.arbiter = ArbiterKind::kFixed;
   if (auto formatted = file.Format(superblock); !formatted) return Fail(formatted);
   return superblock;
 }
 
 Result<Superblock> MakeStoreFile(const Definition& pool, const std::string& path,
-                                 const StoreSizes& sizes) {
+                                 const StorePlan& plan) {
   // A mistyped device would otherwise become a file in RAM.
   const std::string normal = std::filesystem::path(path).lexically_normal();
   if (normal.starts_with("/dev/") && !normal.starts_with("/dev/shm/")) {
     return Fail("there is no device {}: check its name", Printable(path));
   }
-  if (sizes.size == 0) {
+  if (plan.sizes.size == 0) {
     return Fail("{} does not exist. To make a file of that name, give --size", Printable(path));
   }
   auto file = StoreFile::Create(path, kHeaderArea);
   if (!file) return Fail(file);
   auto superblock =
-      PlanFor(*file, sizes)
-          .and_then([&](const Geometry& plan) { return file->Grow(plan.StoreSize()); })
-          .and_then([&] { return Format(pool, *file, sizes); });
+      PlanFor(*file, pool.layout, plan)
+          .and_then([&](const Geometry& geometry) { return file->Grow(geometry.StoreSize()); })
+          .and_then([&] { return Format(pool, *file, plan); });
   if (!superblock) unlink(path.c_str());
   return superblock;
 }
@@ -98,7 +118,8 @@ void FillSector(Bytes sector, std::string_view nonce) {
 Result<OpenedStore> ReadStore(StoreFile file) {
   auto found = file.ReadSuperblock();
   if (!found) return Fail(found);
-  if (auto fits = CheckFits(file, found->superblock.geometry); !fits) return Fail(fits);
+  if (auto fits = CheckFits(file, found->superblock.geometry, found->superblock.layout); !fits)
+    return Fail(fits);
   return OpenedStore{std::move(file), std::move(found->superblock)};
 }
 
@@ -106,15 +127,15 @@ Result<OpenedStore> OpenStore(const std::string& path) {
   return OpenShared(path).and_then(ReadStore);
 }
 
-Result<Superblock> MakeStore(const Definition& pool, const std::string& path,
-                             const StoreSizes& sizes, bool force) {
+Result<Superblock> MakeStore(const Definition& pool, const std::string& path, const StorePlan& plan,
+                             bool force) {
   if (struct stat info; lstat(path.c_str(), &info) != 0 && errno == ENOENT) {
-    return MakeStoreFile(pool, path, sizes);
+    return MakeStoreFile(pool, path, plan);
   }
   auto file = OpenUnused(path);
   if (!file) return Fail(file);
   if (auto may = CheckMayOverwrite(pool, *file, force); !may) return Fail(may);
-  return Format(pool, *file, sizes);
+  return Format(pool, *file, plan);
 }
 
 Result<bool> WriteNonce(const StoreFile& file, std::string_view nonce) {

@@ -24,7 +24,7 @@ struct OpenedStore {
 // Makes a new store for the pool, and a sparse file for it if the path does not exist. `force`
 // overwrites what the device holds, unless that is in use. A refusal changes nothing.
 [[nodiscard]] Result<Superblock> MakeStore(const Definition& pool, const std::string& path,
-                                           const StoreSizes& sizes, bool force);
+                                           const StorePlan& plan, bool force);
 
 // Puts the nonce into the store's scratch sector. An empty one returns the sector to rest.
 // False if a SCSI reservation keeps this host from writing.

@@ -29,8 +29,16 @@ const LegFacts* FindMaster(std::span<const LegFacts> legs) {
 }
 
 bool IsMapped(std::span<const LegFacts> legs) {
-  return std::any_of(legs.begin(), legs.end(),
-                     [](const LegFacts& leg) { return leg.SeesMapped(); });
+  const auto missed_unmap = [&](const LegFacts& leg) {
+    return std::ranges::any_of(legs, [&](const LegFacts& other) {
+      return other.store_readable && leg.record.superblock && other.record.superblock &&
+             !other.record.superblock->mapped &&
+             other.record.superblock->membership.Outranks(leg.record.superblock->membership);
+    });
+  };
+  return std::ranges::any_of(legs, [&](const LegFacts& leg) {
+    return leg.HasRole(Role::kMaster) || (leg.SeesMapped() && !missed_unmap(leg));
+  });
 }
 
 bool MayFindMaster(std::span<const LegFacts> legs) {
@@ -54,6 +62,39 @@ std::span<const std::string> HeadsOf(const Definition& definition) {
 bool IsHead(const Definition& definition, std::string_view node) {
   const std::optional<NodeId> leg = LegOf(definition, node);
   return leg && leg->value < kHeads;
+}
+
+std::string OtherHead(const Definition& definition, std::string_view node) {
+  if (definition.nodes.size() < kHeads || !IsHead(definition, node)) return "";
+  return definition.nodes[definition.nodes[0] == node ? 1 : 0];
+}
+
+ArbiterKind ArbiterFor(const Superblock& store, bool has_etcd) {
+  if (!HasSeparateDisks(store.layout)) return store.arbiter;
+  if (!has_etcd) return ArbiterKind::kFixed;
+  return store.mapped ? store.membership.arbiter : ArbiterKind::kEtcd;
+}
+
+const Superblock* NewestOfLegs(std::span<const LegFacts> legs) {
+  if (const LegFacts* master = FindMaster(legs)) return &master->head->superblock;
+  const Superblock* newest = nullptr;
+  for (const LegFacts& leg : legs) {
+    const std::optional<Superblock>& store = leg.record.superblock;
+    if (!store || !store->checked) continue;
+    if (newest == nullptr || store->membership.Outranks(newest->membership)) newest = &*store;
+  }
+  return newest;
+}
+
+std::optional<NodeId> PlaceOf(const Membership& membership, std::string_view node) {
+  const auto found = std::ranges::find(membership.legs, node, &Membership::Leg::node);
+  if (found == membership.legs.end()) return std::nullopt;
+  return NodeId(static_cast<uint64_t>(found - membership.legs.begin()));
+}
+
+bool Admits(const Membership& membership, std::string_view node, const Uuid& store) {
+  const std::optional<NodeId> place = PlaceOf(membership, node);
+  return place && membership.legs[place->value].store == store;
 }
 
 }  // namespace brmr

@@ -70,6 +70,16 @@ struct PoolRecord {
   // The store's, as last read: present exactly if the leg has a store. It names the store, and
   // gives the pool's geometry while the store cannot be read. The store itself is the authority.
   std::optional<Superblock> superblock;
+  // `store replace` made the store. While it is blank, a map lets it in, and does not refuse it.
+  bool replacement = false;
+};
+
+// What a new store is to be like.
+struct StorePlan {
+  StoreSizes sizes;
+  std::optional<Superblock> model;  // Of a leg that it joins. It gets the very same geometry.
+  std::vector<std::string> places;  // The superblock's `nodes`,
+  NodeId place;                     // and its `leg`.
 };
 
 // What a leg found when a command had it read a store.
@@ -80,6 +90,7 @@ struct Inspection {
   std::optional<RingId> ring;
   uint64_t disk_size = 0;
   uint64_t free_space = 0;  // In the file system, if the store is a file.
+  bool etcd = false;        // The node's config file has it.
 };
 
 struct LegFacts {
@@ -113,7 +124,8 @@ struct LegFacts {
 // The leg whose head serves, or null. A deposed master that has not noticed yet does not count.
 [[nodiscard]] const LegFacts* FindMaster(std::span<const LegFacts> legs);
 
-// Whether any leg can tell that the pool is MAPPED.
+// Whether any leg can tell that the pool is MAPPED. With separate disks, one that is behind the
+// others does not count.
 [[nodiscard]] bool IsMapped(std::span<const LegFacts> legs);
 
 // Whether some head is on its way to a role, so that a master may come with no one's help.
@@ -125,5 +137,18 @@ struct LegFacts {
 // The nodes that export the pool, of which one is its master.
 [[nodiscard]] std::span<const std::string> HeadsOf(const Definition& definition);
 [[nodiscard]] bool IsHead(const Definition& definition, std::string_view node);
+// Empty if `node` is the only head, or is none.
+[[nodiscard]] std::string OtherHead(const Definition& definition, std::string_view node);
+
+// What a node runs a store with, unless a map says otherwise. A pool that was mapped without etcd
+// stays so until it is unmapped. One whose etcd has been taken away waits for `map --force`.
+[[nodiscard]] ArbiterKind ArbiterFor(const Superblock& store, bool has_etcd);
+
+// With separate disks, the superblock with the newest membership: the master's, if there is one.
+// Null if no leg has a store that was ever mapped.
+[[nodiscard]] const Superblock* NewestOfLegs(std::span<const LegFacts> legs);
+[[nodiscard]] std::optional<NodeId> PlaceOf(const Membership& membership, std::string_view node);
+// Whether the membership has that store as the leg of that node.
+[[nodiscard]] bool Admits(const Membership& membership, std::string_view node, const Uuid& store);
 
 }  // namespace brmr

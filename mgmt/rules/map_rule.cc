@@ -1,61 +1,25 @@
 #include "mgmt/rules/map_rule.h"
 
 #include <algorithm>
-#include <functional>
 
+#include "mgmt/rules/store_comparison.h"
 #include "mgmt/rules/words.h"
 #include "mgmt/text.h"
 
 namespace brmr {
 namespace {
 
-using Legs = std::vector<const LegFacts*>;
-using Describe = std::function<std::string(const Superblock&)>;
-
-const Superblock& StoreOf(const LegFacts* leg) { return *leg->inspection.superblock; }
-
-bool Differ(const Legs& legs, const Describe& describe) {
-  return std::any_of(legs.begin(), legs.end(), [&](const LegFacts* leg) {
-    return describe(StoreOf(leg)) != describe(StoreOf(legs.front()));
-  });
-}
-
-std::string StoreTable(const Legs& legs, const Describe& describe) {
-  std::vector<std::vector<std::string>> rows;
-  for (const LegFacts* leg : legs) {
-    rows.push_back({leg->node, Printable(leg->record.path), describe(StoreOf(leg))});
-  }
-  return Table(rows);
-}
-
-std::string TroubleTable(const Legs& legs) {
-  std::vector<std::vector<std::string>> rows;
-  for (const LegFacts* leg : legs) rows.push_back({leg->node, leg->Trouble()});
-  return Table(rows);
-}
-
-Result<> CheckOnePool(const Definition& pool, std::span<const LegFacts> legs) {
-  std::vector<std::vector<std::string>> rows;
-  const LegFacts* stranger = nullptr;
-  for (const LegFacts& leg : legs) {
-    if (!leg.record.definition) continue;
-    const Uuid& uuid = leg.inspection.superblock ? leg.inspection.superblock->pool_uuid
-                                                 : leg.record.definition->uuid;
-    rows.push_back({leg.node, "pool UUID " + uuid.ToString()});
-    if (uuid != pool.uuid) stranger = &leg;
-  }
-  if (stranger == nullptr) return {};
-  return Fail(
-      "its legs belong to different pools of the same name{}\nNothing was changed. On the node "
-      "whose pool is the wrong one: brmr pool delete {} --force; brmr store add {} DEVICE",
-      Table(rows), pool.name, pool.name);
-}
+using stores::Describe;
+using stores::Legs;
+using stores::StoreOf;
+using stores::StoreTable;
+using stores::TroubleTable;
 
 Result<> CheckNoneBlank(const Definition& pool, const Legs& present) {
   const Describe history = [](const Superblock& store) {
     return store.checked ? "has been mapped" : "was never mapped";
   };
-  if (!Differ(present, history)) return {};
+  if (!stores::Differ(present, history)) return {};
   const auto blank = std::find_if(present.begin(), present.end(),
                                   [](const LegFacts* leg) { return !StoreOf(leg).checked; });
   return Fail(
@@ -66,30 +30,16 @@ Result<> CheckNoneBlank(const Definition& pool, const Legs& present) {
 
 // The mend for any difference is the same: a shared pool has one store, which every leg attaches.
 Result<> CheckOneStore(const Definition& pool, const Legs& present) {
-  const std::vector<Describe> parameters = {
-      [](const Superblock& s) { return "layout " + WordFor(s.layout); },
-      [](const Superblock& s) { return "nodes " + ListOf(s.nodes); },
-      [](const Superblock& s) {
-        return fmt::format("size {} ({} bytes)", FormatSize(s.geometry.size), s.geometry.size);
-      },
-      [](const Superblock& s) { return fmt::format("block size {}", s.geometry.block_size); },
-      [](const Superblock& s) { return "log size " + FormatSize(s.geometry.log_size); },
-      [](const Superblock& s) {
-        return fmt::format("journal at byte {}", s.geometry.journal_offset.value);
-      }};
   const std::string mend = fmt::format(
       "Nothing was changed. The legs of a shared pool attach one disk. To give {0} the disk of "
       "{1}, run on {0}: brmr store replace {2} DEVICE",
       present.back()->node, present.front()->node, pool.name);
 
-  std::string differences;
-  for (const Describe& parameter : parameters) {
-    if (Differ(present, parameter)) differences += StoreTable(present, parameter);
-  }
+  const std::string differences = stores::Disagreements(present, /*with_what_changes=*/true);
   if (!differences.empty()) return Fail("its legs disagree{}\n{}", differences, mend);
 
   const Describe uuid = [](const Superblock& s) { return "store UUID " + s.store_uuid.ToString(); };
-  if (Differ(present, uuid)) {
+  if (stores::Differ(present, uuid)) {
     return Fail("its legs are not one disk{}\n{}", StoreTable(present, uuid), mend);
   }
   return {};
@@ -146,7 +96,8 @@ Claim ChooseClaim(std::span<const LegFacts> legs, const LegFacts* master, MapWis
 }  // namespace
 
 Result<MapPlan> PlanMap(const Definition& pool, std::span<const LegFacts> legs, MapWishes wishes) {
-  if (auto one = CheckOnePool(pool, legs); !one) return Fail(one);
+  if (auto one = stores::CheckOnePool(pool, legs); !one) return Fail(one);
+  if (HasSeparateDisks(pool.layout)) return PlanSeparateMap(pool, legs, wishes);
 
   MapPlan plan;
   Legs present;
@@ -178,6 +129,7 @@ Result<MapPlan> PlanMap(const Definition& pool, std::span<const LegFacts> legs, 
   if (!store.checked && !missing.empty()) {
     return Fail("its first map needs every leg{}\n{}", TroubleTable(missing), attach);
   }
+  plan.first = !store.checked;
   plan.options.arbiter = !store.mapped && missing.empty() ? ChooseArbiter(present) : store.arbiter;
   plan.options.durability = store.mapped ? store.durability : pool.durability;
 

@@ -39,6 +39,24 @@ tl::unexpected<Error> NoRoom(const std::string& what, std::span<const LegFacts> 
 
 }  // namespace
 
+Result<std::vector<LegFacts>> LegsToGrow(std::vector<LegFacts> legs, const LegFacts& master) {
+  const Superblock& store = master.head->superblock;
+  if (!HasSeparateDisks(store.layout)) return legs;
+  std::vector<std::vector<std::string>> rows;
+  for (const LegView& leg : master.head->legs) {
+    if (!leg.node.empty() && leg.state != LegState::kCurrent)
+      rows.push_back({leg.node, WordFor(leg.state)});
+  }
+  if (!rows.empty()) {
+    return Fail(
+        "every leg must be current{0}\nNothing was changed. See `brmr status {1}`, then: brmr wait "
+        "{1}",
+        Table(rows), store.pool_name);
+  }
+  std::erase_if(legs, [&](const LegFacts& leg) { return !PlaceOf(store.membership, leg.node); });
+  return legs;
+}
+
 Result<Geometry> PlanResize(const Geometry& now, std::span<const LegFacts> legs,
                             ResizeWishes wishes) {
   if (wishes.size != 0 && wishes.size < now.size) {

@@ -10,7 +10,6 @@ namespace {
 
 constexpr int kMaxAccessEntries = 256;
 constexpr size_t kMaxChapLength = 255;
-constexpr size_t kMaxSharedNodes = 2;
 
 Result<> SetAccessList(Access& access, const control::AccessList& list) {
   if (list.allow_size() > kMaxAccessEntries) {
@@ -76,26 +75,25 @@ Result<> CheckIserAccess(const Definition& pool) {
       access.allow_all ? "every initiator" : access.networks.front());
 }
 
-Result<> CheckLayout(const std::string& layout) {
-  if (layout.empty() || layout == WordFor(Layout::kShared)) return {};
-  if (layout == WordFor(Layout::kMirror) || layout == WordFor(Layout::kDisperse)) {
-    return Fail("the {} layout is not available in this release: use --layout shared", layout);
+Result<Layout> ParseLayout(const std::string& word) {
+  if (word.empty() || word == WordFor(Layout::kShared)) return Layout::kShared;
+  if (word == WordFor(Layout::kMirror)) return Layout::kMirror;
+  if (word == WordFor(Layout::kDisperse)) {
+    return Fail("the {} layout is not available in this release: use --layout shared or mirror",
+                word);
   }
-  return Fail("there is no layout {}: use --layout shared", Quoted(layout));
+  return Fail("there is no layout {}: use --layout shared or mirror", Quoted(word));
 }
 
 Result<> CheckNodes(const Definition& pool, const Config& config, const std::string& self) {
-  std::vector<std::string> known;
-  for (const auto& [name, node] : config.nodes) known.push_back(name);
-  if (pool.nodes.size() > kMaxSharedNodes) {
-    return Fail("a shared pool has one or two nodes, not {}: name them with --nodes",
+  if (const LegLimits limits(pool.layout); !limits.Allow(pool.nodes.size())) {
+    return Fail("a {} pool has {} nodes, not {}: name them with --nodes", WordFor(pool.layout),
+                HasSeparateDisks(pool.layout) ? fmt::format("{} to {}", limits.least, limits.most)
+                                              : "one or two",
                 pool.nodes.size());
   }
   for (const std::string& node : pool.nodes) {
-    if (!config.nodes.contains(node)) {
-      return Fail("there is no node {} in {}, which has {}", Quoted(node), Printable(config.path),
-                  ListOf(known));
-    }
+    if (auto known = CheckConfigured(config, node); !known) return known;
     if (std::count(pool.nodes.begin(), pool.nodes.end(), node) > 1) {
       return Fail("--nodes names {} twice", node);
     }
@@ -117,6 +115,14 @@ Result<> CheckSizes(const StoreSizes& sizes) {
 
 }  // namespace
 
+Result<> CheckConfigured(const Config& config, const std::string& node) {
+  if (config.nodes.contains(node)) return {};
+  std::vector<std::string> known;
+  for (const auto& [name, unused] : config.nodes) known.push_back(name);
+  return Fail("there is no node {} in {}, which has {}", Quoted(node), Printable(config.path),
+              ListOf(known));
+}
+
 Result<Definition> DefinePool(const std::string& name, const control::PoolCreate& request,
                               const Config& config, const std::string& self) {
   Definition pool{.name = name,
@@ -125,7 +131,9 @@ Result<Definition> DefinePool(const std::string& name, const control::PoolCreate
   if (pool.nodes.empty()) {
     for (const auto& [node_name, node] : config.nodes) pool.nodes.push_back(node_name);
   }
-  if (auto sound = CheckLayout(Lowered(request.layout())); !sound) return Fail(sound);
+  const auto layout = ParseLayout(Lowered(request.layout()));
+  if (!layout) return Fail(layout);
+  pool.layout = *layout;
   if (auto sound = CheckNodes(pool, config, self); !sound) return Fail(sound);
   if (auto sound = CheckSizes(pool.sizes); !sound) return Fail(sound);
   return WithSettings(pool, request.settings(), /*mapped=*/false);
@@ -171,6 +179,7 @@ Result<> CheckCanServe(const control::Settings& settings, const Definition& pool
   if (settings.protocol().empty() || pool.protocol == Protocol::kTcp) return {};
   std::vector<std::vector<std::string>> rows;
   for (const LegFacts& leg : legs) {
+    if (!IsHead(pool, leg.node)) continue;
     if (!leg.why_no_iser.empty()) rows.push_back({leg.node, Printable(leg.why_no_iser)});
   }
   if (rows.empty()) return {};

@@ -10,6 +10,8 @@
 // From what an operator asked for to a pool's definition.
 namespace brmr {
 
+[[nodiscard]] Result<> CheckConfigured(const Config& config, const std::string& node);
+
 // The definition for `pool create` on the node `self`, with no UUID or revision yet.
 [[nodiscard]] Result<Definition> DefinePool(const std::string& name,
                                             const control::PoolCreate& request,

@@ -13,27 +13,6 @@ const LegFacts* OtherLeg(std::span<const LegFacts> legs, const LegFacts& self) {
   return nullptr;
 }
 
-Result<> CheckBelongs(const Definition& pool, const Superblock& store, const std::string& path) {
-  if (store.pool_name != pool.name) {
-    return Fail("{} is a store of pool {}, not of {}: check the device's name", path,
-                Quoted(store.pool_name), pool.name);
-  }
-  if (store.pool_uuid != pool.uuid) {
-    return Fail(
-        "{} belongs to another pool of the same name{}\nCheck the device's name. To use that other "
-        "pool instead, first run: brmr pool delete {}",
-        path,
-        Table({{"this pool", "UUID " + pool.uuid.ToString()},
-               {"the store's", "UUID " + store.pool_uuid.ToString()}}),
-        pool.name);
-  }
-  if (store.layout != pool.layout || store.nodes != pool.nodes) {
-    return Fail("{} is a {} store of {}, but the pool is {} on {}", path, WordFor(store.layout),
-                Printable(ListOf(store.nodes)), WordFor(pool.layout), ListOf(pool.nodes));
-  }
-  return {};
-}
-
 // Whether `store` is the disk that holds the pool's data, as far as the legs can tell.
 Result<> CheckIsThePoolsDisk(const Definition& pool, const LegFacts& self, const LegFacts* other,
                              const Superblock& store, const AttachWishes& wishes) {
@@ -81,6 +60,28 @@ Result<> MayStopHead(const Definition& pool, const LegFacts& self, bool force) {
 }
 
 }  // namespace
+
+Result<> CheckBelongs(const Definition& pool, const Superblock& store, const std::string& path) {
+  if (store.pool_name != pool.name) {
+    return Fail("{} is a store of pool {}, not of {}: check the device's name", path,
+                Quoted(store.pool_name), pool.name);
+  }
+  if (store.pool_uuid != pool.uuid) {
+    return Fail(
+        "{} belongs to another pool of the same name{}\nCheck the device's name. To use that other "
+        "pool instead, first run: brmr pool delete {}",
+        path,
+        Table({{"this pool", "UUID " + pool.uuid.ToString()},
+               {"the store's", "UUID " + store.pool_uuid.ToString()}}),
+        pool.name);
+  }
+  if (store.layout != pool.layout ||
+      (!HasSeparateDisks(pool.layout) && store.nodes != pool.nodes)) {
+    return Fail("{} is a {} store of {}, but the pool is {} on {}", path, WordFor(store.layout),
+                Printable(ListOf(store.nodes)), WordFor(pool.layout), ListOf(pool.nodes));
+  }
+  return {};
+}
 
 Result<> MayCreateStore(const Definition& pool, std::span<const LegFacts> legs,
                         const LegFacts& self, bool force) {

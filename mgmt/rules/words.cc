@@ -57,6 +57,22 @@ std::string WordFor(Role role) {
   return "none";
 }
 
+std::string WordFor(LegState state) {
+  switch (state) {
+    case LegState::kCurrent:
+      return "current";
+    case LegState::kSyncing:
+      return "syncing";
+    case LegState::kMissing:
+      return "missing";
+    case LegState::kFailed:
+      return "failed";
+    case LegState::kDiverged:
+      return "diverged";
+  }
+  return {};
+}
+
 std::string WordFor(FreedSpace space) {
   switch (space) {
     case FreedSpace::kReturned:

@@ -18,6 +18,7 @@ namespace brmr {
 [[nodiscard]] std::string WordFor(Durability durability);
 [[nodiscard]] std::string WordFor(ArbiterKind arbiter);
 [[nodiscard]] std::string WordFor(Role role);
+[[nodiscard]] std::string WordFor(LegState state);
 [[nodiscard]] std::string WordFor(FreedSpace space);
 [[nodiscard]] std::string WordFor(Protocol protocol);
 

@@ -102,14 +102,17 @@ Cluster::Cluster() {
   config_.secret_file = folder_ / "secret";
   std::ofstream(config_.secret_file) << "the secret that both nodes know";
   std::filesystem::permissions(config_.secret_file, std::filesystem::perms::owner_read);
-  for (const std::string name : {"a", "b"}) {
-    config_.nodes[name] = {.name = name,
-                           .address = {"127.0.0.1", ReservePort(reserved_ports_.emplace_back())},
-                           .portal = name + ".example:3260",
-                           .socket = folder_ / (name + ".sock"),
-                           .state_dir = folder_ / name,
-                           .ram_dir = ram_ / name};
-  }
+  Configure("a");
+  Configure("b");
+}
+
+void Cluster::Configure(const std::string& name) {
+  config_.nodes[name] = {.name = name,
+                         .address = {"127.0.0.1", ReservePort(reserved_ports_.emplace_back())},
+                         .portal = name + ".example:3260",
+                         .socket = folder_ / (name + ".sock"),
+                         .state_dir = folder_ / name,
+                         .ram_dir = ram_ / name};
 }
 
 void Cluster::Start(const std::string& node, const std::function<void(Node&)>& before_loop) {

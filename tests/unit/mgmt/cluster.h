@@ -62,6 +62,8 @@ class Cluster : public testing::Test {
  protected:
   Cluster();
 
+  // Puts a further node into the config, for the nodes that start from now on.
+  void Configure(const std::string& name);
   void Start(const std::string& node, const std::function<void(Node&)>& before_loop = nullptr);
   void Stop(const std::string& node) { nodes_.erase(node); }
   void StartBoth();

@@ -84,7 +84,8 @@ TEST(Settings, BadDefinitionsAreRefusedByName) {
     const char* refusal;
   };
   const Row rows[] = {
-      {[](Request& r) { r.set_layout("Mirror"); }, "mirror layout is not available"},
+      {[](Request& r) { r.set_layout("Disperse"); }, "disperse layout is not available"},
+      {[](Request& r) { r.set_layout("Mirror"); }, "a mirror pool has 2 to 8 nodes, not 1"},
       {[](Request& r) { r.set_layout("raid5"); }, "no layout \"raid5\""},
       {[](Request& r) { r.add_nodes("z"); }, "no node \"z\""},
       {[](Request& r) { r.add_nodes("a"); }, "names a twice"},

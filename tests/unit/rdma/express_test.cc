@@ -16,12 +16,12 @@ class MailboxTest : public LinkTest {
   void SetUp() override {
     LinkTest::SetUp();
     if (IsSkipped()) return;
-    a_memory_ = Must(MailboxMemory::Register(*a_.transport));
-    b_memory_ = Must(MailboxMemory::Register(*b_.transport));
+    a_memory_ = Must(Mailbox::NewMemory(*a_.transport));
+    b_memory_ = Must(Mailbox::NewMemory(*b_.transport));
   }
 
-  std::unique_ptr<MailboxMemory> a_memory_;
-  std::unique_ptr<MailboxMemory> b_memory_;
+  std::unique_ptr<AnonymousMemory> a_memory_;
+  std::unique_ptr<AnonymousMemory> b_memory_;
 };
 
 TEST_P(MailboxTest, ALetterIsFoundOnlyWholeAndUnderItsNumber) {

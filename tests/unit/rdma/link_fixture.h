@@ -93,8 +93,12 @@ class LinkTest : public testing::TestWithParam<Setting> {
 
   // From "a" to "b". Returns whether the link became ready.
   bool Attach(Writer& writer, std::string_view ticket, const std::string& node = "b") {
+    return Attach(*a_.region, writer, ticket, node);
+  }
+
+  bool Attach(Region& from, Writer& writer, std::string_view ticket, const std::string& node) {
     writer = {};
-    writer.link = a_.region->Attach(
+    writer.link = from.Attach(
         node, ticket,
         {[&writer] { writer.ready = true; }, [&writer] { writer.told = writer.link->confirmed(); },
          [&writer](const Error& why) { writer.broken = why.message; }});

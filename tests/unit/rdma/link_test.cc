@@ -5,6 +5,7 @@
 #include <random>
 
 #include "base/stream_copy.h"
+#include "rdma/anonymous_memory.h"
 #include "tests/unit/rdma/link_fixture.h"
 
 namespace brmr::rdma {
@@ -24,6 +25,38 @@ TEST_P(LinkTest, ConfirmedBytesAreInPlaceAndNoOthers) {
   EXPECT_TRUE(Holds(remote().subspan(128, 8192), 2));
   EXPECT_TRUE(Holds(remote().first(kSize - 64).subspan(128 + 8192), 0));
   EXPECT_TRUE(Holds(remote().last(64), 1));
+}
+
+TEST_P(LinkTest, OneRegionFeedsSeveralLinksThatBreakOneByOne) {
+  struct Leg {
+    std::optional<SharedFile> file;
+    std::unique_ptr<Region> region;
+    std::unique_ptr<Window> window;
+    Writer writer;
+  };
+  const auto outbox = Must(AnonymousMemory::Register(*a_.transport, "outbox", kSize));
+  std::array<Leg, 7> legs;
+  for (Leg& leg : legs) {
+    leg.region = Must(b_.transport->Register(leg.file.emplace(kSize).memory()));
+    leg.window = Must(leg.region->Expose());
+    ASSERT_TRUE(Attach(outbox->region(), leg.writer, leg.window->Ticket(), "b"));
+  }
+  // Each round revokes one more.
+  for (uint8_t round = 1; round <= legs.size(); ++round) {
+    std::ranges::fill(outbox->bytes(), std::byte{round});
+    for (Leg& leg : legs) {
+      if (leg.writer.broken) continue;
+      leg.writer.link->Write(0, kSize);
+      leg.writer.Confirm();
+    }
+    for (uint8_t i = 1; i <= legs.size(); ++i) {
+      const Writer& writer = legs[i - 1].writer;
+      ASSERT_TRUE(RunUntil(loop_, [&] { return writer.broken || writer.told == round; }));
+      EXPECT_EQ(writer.broken.has_value(), i < round);
+      EXPECT_TRUE(Holds(legs[i - 1].file->bytes(), std::min(i, round)));
+    }
+    ASSERT_TRUE(legs[round - 1].window->Revoke());
+  }
 }
 
 TEST_P(LinkTest, ConfirmNeedsNoWrite) {
