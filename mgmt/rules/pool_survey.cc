@@ -28,22 +28,6 @@ bool IsDisowned(const LegFacts& leg, std::span<const LegFacts> legs) {
   });
 }
 
-const char* WordForState(LegState state) {
-  switch (state) {
-    case LegState::kCurrent:
-      return "current";
-    case LegState::kSyncing:
-      return "syncing";
-    case LegState::kFailed:
-      return "failed";
-    case LegState::kDiverged:
-      return "diverged";
-    case LegState::kMissing:
-      break;
-  }
-  return "missing";
-}
-
 void DescribeWork(const LegView& view, control::LegStatus& status) {
   control::LegRepairs& repairs = *status.mutable_repairs();
   repairs.set_resynced_bytes(view.resync_moved);
@@ -215,7 +199,7 @@ void PoolSurvey::DescribeLeg(const std::string& node, control::LegStatus& status
   if (const LegFacts* facts = FactsOf(node); facts != nullptr && judged.reason.empty()) {
     judged.reason = facts->export_problem;
   }
-  status.set_state(WordForState(judged.state));
+  status.set_state(WordFor(judged.state));
   status.set_reason(PrintableLines(judged.reason));
   if (master_ != nullptr) DescribeWork(judged, status);
 }
