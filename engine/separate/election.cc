@@ -29,8 +29,9 @@ std::string Missing(const ElectionFacts& facts, const Membership& pool) {
 
 // So many current legs include one of any set that another master could have gone on with.
 size_t Quorum(const ElectionFacts& facts, const Membership& pool) {
-  return std::max(facts.needed,
-                  pool.CurrentLegs() + 1 - std::min(facts.needed, pool.CurrentLegs()));
+  const auto may_be_current = static_cast<size_t>(std::ranges::count_if(
+      pool.legs, [](const Membership::Leg& leg) { return leg.current || leg.expected; }));
+  return std::max(facts.needed, may_be_current + 1 - std::min(facts.needed, may_be_current));
 }
 
 Membership NewestStored(const ElectionFacts& facts) {
@@ -69,9 +70,11 @@ Result<Candidacy> StandFirst(const ElectionFacts& facts) {
 
 // Without etcd, only the last master changes the membership, and it writes its own file first.
 bool KnowsItsOwnLast(const ElectionFacts& facts, const Membership& pool) {
+  const auto is_later = [&](Term term) {
+    return term > pool.term && HeadOf(term) != facts.own.leg;
+  };
   const auto is_rival = [&](const std::optional<LegReport>& report) {
-    return report && report->promise > pool.term &&
-           report->promise.value % kHeads != facts.own.leg.value;
+    return report && (is_later(report->promise) || is_later(report->rival_promise));
   };
   return facts.arbiter == ArbiterKind::kFixed && pool.arbiter == ArbiterKind::kFixed &&
          pool.master == facts.own.leg && (pool == facts.registered || pool.handed_over) &&
@@ -101,12 +104,15 @@ Result<Candidacy> StandWithProof(const ElectionFacts& facts, const Membership& p
         "`{}` goes on from older data",
         Missing(facts, pool), by_force);
   }
-  if (on_etcd || KnowsItsOwnLast(facts, pool)) return Candidacy{pool, facts.needed, pool};
+  if (on_etcd || KnowsItsOwnLast(facts, pool)) {
+    return Candidacy{
+        .membership = pool, .claims = facts.needed, .newest = pool, .needs_no_rival = !on_etcd};
+  }
   if (answering < Quorum(facts, pool)) {
     return Fail(
         "it waits for {}: without etcd, nothing shows that the master {} did not go on without the "
         "legs that answer. If it is off and did not, `{}` goes on from these",
-        Missing(facts, pool), master, by_force);
+        Missing(facts, pool).empty() ? master : Missing(facts, pool), master, by_force);
   }
   if (pool.master != facts.own.leg && !facts.wishes.map && !facts.wishes.promote) {
     return Fail(

@@ -35,6 +35,7 @@ struct Candidacy {
   Membership membership;  // The one to go on from, with a new term and this head as its master.
   size_t claims = 0;      // So many of its current legs must accept the term.
   std::optional<Membership> newest;  // No such leg may have a later one. Nothing after a fork.
+  bool needs_no_rival = false;       // Nor a later promise to the other head.
   Durability durability = Durability::kRam;
   bool drained = false;
 };

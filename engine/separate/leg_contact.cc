@@ -74,7 +74,8 @@ void LegContact::OnReport(const leg::Report& report) {
              .trouble = report.trouble(),
              .durability = report.durability_disk() ? Durability::kDisk : Durability::kRam,
              .drained = report.drained(),
-             .incomplete = report.incomplete()};
+             .incomplete = report.incomplete(),
+             .rival_promise = Term(report.rival_promise())};
   on_news_();
 }
 

@@ -20,6 +20,7 @@ struct LegReport {
   Durability durability = Durability::kRam;
   bool drained = false;
   bool incomplete = false;
+  Term rival_promise;
 
   // Whether it is the leg that the pool has in that place, with no history of its own.
   [[nodiscard]] bool Fits(const Membership& pool, NodeId at) const {

@@ -10,6 +10,7 @@ using Found = std::vector<std::optional<FoundLog>>;
 template <typename Keep>
 void KeepCurrent(Membership& membership, const Found& found, Keep keep) {
   for (size_t place = 0; place < membership.legs.size(); ++place) {
+    membership.legs[place].expected = false;
     bool& current = membership.legs[place].current;
     current = current && place < found.size() && found[place] && keep(*found[place]);
   }

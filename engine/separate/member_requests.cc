@@ -208,6 +208,7 @@ Task<Result<>> SeparateMember::DoStop() {
     while (role_ != Role::kStopped) co_await changed_.Wait();
     co_return Result<>();
   }
+  changed_.Notify();
   while (busy_) co_await changed_.Wait();
   stopping_ = true;
 

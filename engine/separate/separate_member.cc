@@ -117,6 +117,9 @@ bool SeparateMember::IsDue() const {
 Task<Result<>> SeparateMember::StandAndReign(Wishes wishes, bool ordered) {
   const Superblock own = leg_.stored();
   ElectionFacts facts{own, parts_.arbiter_kind, code_->needed(), ReportsOf(contacts_)};
+  for (std::optional<LegReport>& report : facts.reports) {
+    if (wishes.force && report && !report->trouble.empty()) report.reset();
+  }
   const Result<std::string> registered = co_await registry_.Read();
   if (!registered) co_return Fail(registered);
   facts.registered = DecodeMembership(*registered);
@@ -135,6 +138,7 @@ Task<Result<>> SeparateMember::StandAndReign(Wishes wishes, bool ordered) {
   abdicating_ = false;
   Enter(Role::kRecovering);
   while (!reign_->ending() && !abdicating_ && known_.membership.term <= reign_->membership().term) {
+    if (Result<> worth_it = CheckTakeoverMayWait(); !worth_it) co_return worth_it;
     if (role_ == Role::kMaster || reign_->log() == nullptr) {
       co_await changed_.Wait();
       continue;
@@ -150,6 +154,21 @@ Task<Result<>> SeparateMember::StandAndReign(Wishes wishes, bool ordered) {
   const Result<> ended = reign_->ending().value_or(Fail("another master has taken over"));
   if (!ended && role_ == Role::kMaster) was_absent_ = true;
   co_return ended;
+}
+
+// By itself a takeover waits for as long as the disks that it needs. The operator does not.
+Result<> SeparateMember::CheckTakeoverMayWait() const {
+  if (reign_->log() != nullptr) return {};
+  if (stop_asked_) return Fail("the node is stopping");
+  for (const auto& [leg, feed] : reign_->feeds()) {
+    if (order_ && !order_->result && feed->troubled()) {
+      return Fail(
+          "it waits for {}: {}. If that disk is lost for good, `brmr map {} --force` goes on from "
+          "older data",
+          feed->contact().node(), feed->contact().report()->trouble, known_.pool_name);
+    }
+  }
+  return {};
 }
 
 void SeparateMember::Retire() {

@@ -56,6 +56,7 @@ class SeparateMember final : public Member {
   Task<> Live();
   [[nodiscard]] bool IsDue() const;
   Task<Result<>> StandAndReign(Wishes wishes, bool ordered);
+  [[nodiscard]] Result<> CheckTakeoverMayWait() const;
   void Retire();
   Task<> WatchEtcd();
   Task<> TendForever();

@@ -54,6 +54,7 @@ std::string EncodeMembership(const Membership& membership) {
     added.set_node(leg.node);
     added.set_store_uuid(leg.store.ToBytes());
     added.set_current(leg.current);
+    added.set_expected(leg.expected);
   }
   body.set_log_epoch(membership.log.epoch.value);
   body.set_salt(membership.log.salt);
@@ -88,7 +89,7 @@ std::optional<Membership> DecodeMembership(std::string_view bytes) {
   for (const disk::Membership::Leg& leg : body.legs()) {
     const std::optional<Uuid> store = Uuid::FromBytes(leg.store_uuid());
     if (!store) return std::nullopt;
-    membership.legs.push_back({leg.node(), *store, leg.current()});
+    membership.legs.push_back({leg.node(), *store, leg.current(), leg.expected()});
   }
   for (const disk::Membership::Fork& fork : body.forks()) {
     membership.forks.push_back({fork.id(), Epoch(fork.from())});

@@ -18,6 +18,7 @@ inline constexpr size_t kHeads = 2;
 
 // Orders the heads' attempts to become the master. Each head draws only those of its own parity.
 using Term = Number<struct TermTag>;
+constexpr NodeId HeadOf(Term term) { return NodeId(term.value % kHeads); }
 
 // Which legs of a pool with separate disks are current, and who their master is. The arbiter has
 // the newest, and each store the last that its leg heard of.
@@ -26,6 +27,9 @@ struct Membership {
     std::string node;  // Empty in the place of one that was removed.
     Uuid store;
     bool current = false;  // It holds every acknowledged write.
+    // It is about to be current, and the master may then go on with it alone. Every current store
+    // records this first, so that none takes the others for all that there can be.
+    bool expected = false;
 
     friend bool operator==(const Leg&, const Leg&) = default;
   };

@@ -51,6 +51,7 @@ struct Superblock {
   NodeId leg;  // Whose store this is.
   Membership membership;
   Term promise;           // It obeys no master of a lower term.
+  Term rival_promise;     // The last that it gave to the other head than that one's.
   Position tracked_from;  // The change map knows of every record from here up to the tail.
 
   // Takes the membership, with all that follows from it.

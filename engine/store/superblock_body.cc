@@ -13,7 +13,8 @@ using Body = disk::Superblock;
 bool HasRoomToGoOn(const Superblock& superblock) {
   const auto is_short = [](const std::string& name) { return name.size() <= kMaxName; };
   return std::max({superblock.generation, superblock.epoch.value, superblock.journaled.value,
-                   superblock.tail.sequence.value, superblock.promise.value}) < kMaxCount &&
+                   superblock.tail.sequence.value, superblock.promise.value,
+                   superblock.rival_promise.value}) < kMaxCount &&
          superblock.nodes.size() <= kMaxLegs && superblock.witnesses.size() <= kMaxLegs &&
          superblock.state.bytes.size() <= SharedState::kMaxSize && is_short(superblock.pool_name) &&
          std::ranges::all_of(superblock.nodes, is_short);
@@ -53,6 +54,7 @@ std::string EncodeSuperblockBody(const Superblock& superblock) {
   }
   body.set_leg(superblock.leg.value);
   body.set_promise(superblock.promise.value);
+  body.set_rival_promise(superblock.rival_promise.value);
   body.set_tracked_from(superblock.tracked_from.value);
 
   const Geometry& geometry = superblock.geometry;
@@ -122,6 +124,7 @@ std::optional<Superblock> DecodeSuperblockBody(std::string_view bytes) {
                         .state = {StateVersion(body.state_version()), body.state()},
                         .leg = NodeId(body.leg()),
                         .promise = Term(body.promise()),
+                        .rival_promise = Term(body.rival_promise()),
                         .tracked_from = Position(body.tracked_from())};
   if (!body.membership().empty()) {
     std::optional<Membership> membership = DecodeMembership(body.membership());

@@ -32,11 +32,14 @@ Task<Result<>> LegTenure::Handle(leg::Request& request, leg::Reply& reply) {
 Task<Result<>> LegTenure::Claim(Term term, leg::Found& found) {
   const Superblock& stored = superblock_->durable();
   if (term < stored.promise || term.value >= kMaxCount) co_return Fail("it has a newer master");
-  superblock_->Edit().promise = term;
+  Superblock& edited = superblock_->Edit();
+  if (HeadOf(edited.promise) != HeadOf(term)) edited.rival_promise = edited.promise;
+  edited.promise = term;
   co_await AwaitSuperblock();
   found.set_log_epoch(stored.epoch.value);
   found.set_tail(stored.tail.position.value);
   Encode(*end_, *found.mutable_end());
+  found.set_rival_promise(stored.rival_promise.value);
   found.set_complete(complete_);
   if (stored.checked) found.set_membership(EncodeMembership(stored.membership));
   co_return Result<>();

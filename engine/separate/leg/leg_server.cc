@@ -182,6 +182,7 @@ void LegServer::Publish() {
   report.set_place(stored_.leg.value);
   if (stored_.checked) report.set_membership(EncodeMembership(stored_.membership));
   report.set_promise(promise_.value);
+  report.set_rival_promise(stored_.rival_promise.value);
   report.set_led(leader_.has_value());
   report.set_trouble(Trouble());
   report.set_durability_disk(stored_.durability == Durability::kDisk);

@@ -49,6 +49,10 @@ class Feed : Pinned {
   // Drops a leg whose link has stalled. Call it once per beat or more.
   void CheckLink(Timeouts timeouts);
 
+  // Asks for a sign of life over the link. The next SendRecords carries it.
+  void Challenge() { challenge_ = replica() != nullptr ? replica_->RequestProof() : 0; }
+  [[nodiscard]] bool HasAnswered() const { return !replica_ || replica_->Proved(challenge_); }
+
   void SendRecords(Position head);
   // `sealed` is the end of the last group. It spares the leg the news that can wait.
   void Tell(Position head, Position sealed, Position commit, Position hurry);
@@ -106,6 +110,7 @@ class Feed : Pinned {
   std::unique_ptr<rdma::Link> link_;
   std::optional<Replica> replica_;
   uint64_t probe_ = 0;
+  uint64_t challenge_ = 0;
   Instant link_moved_at_;
   Position placed_;
   leg::Advance told_;

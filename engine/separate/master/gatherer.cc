@@ -83,7 +83,8 @@ void Gatherer::PursueAll() {
 std::shared_ptr<Feed> Gatherer::Choose(const Gathering& gathering) const {
   const Instant now = clock_.Now();
   const auto cost = [&](const Feed& feed) {
-    return std::pair(now < feed.slow_until, feed.contact().own() == nullptr);
+    return std::tuple(!feed.contact().HasRoom(gathering.survey ? 0 : gathering.length),
+                      now < feed.slow_until, feed.contact().own() == nullptr);
   };
   std::shared_ptr<Feed> best;
   for (const auto& [place, feed] : feeds_) {

@@ -62,7 +62,7 @@ Task<> Mender::RepairForever() {
 }
 
 Task<std::shared_ptr<Gathering>> Mender::Gather(Gathering asked) {
-  std::shared_ptr<Gathering> gathering = log_.Gather(std::move(asked));
+  std::shared_ptr<Gathering> gathering = log_.Gather(std::move(asked), /*for_current_leg=*/true);
   while (!gathering->done) co_await setting_.progress.Wait();
   co_return gathering;
 }

@@ -46,27 +46,53 @@ Task<Result<>> Reign::Govern() {
     if (recorded_ && (!membership_.mapped || membership_.handed_over)) co_return Result<>();
 
     Membership next = WithoutTheDead();
-    const bool dropping = next != membership_;
-    bool attentive = !settled_ || dropping;
+    bool attentive = !settled_;
+    const bool may_add = recorded_ && next == membership_;
     for (const auto& [leg, feed] : feeds_) {
       if (!feed->backlog || !feed->alive()) continue;
       attentive = attentive || feed->backlog->left() == 0;
-      if (!dropping && HasCaughtUp(*feed)) next.legs[leg.value].current = true;
+      if (!may_add || !HasCaughtUp(*feed)) continue;
+      Membership::Leg& added = next.legs[leg.value];
+      added.current = added.expected;
+      added.expected = !added.current;
     }
     const Amendment amendment =
         next == membership_ && recorded_ ? std::exchange(amendment_, nullptr) : nullptr;
     Result<> step = amendment ? amendment(next) : Result<>();
-    // Whatever RAM the dead took with them, the others' journals then make up for.
-    if (step && (amendment || next != membership_) && (!dropping || JournalsHaveAllAcked(next))) {
-      step = co_await Change(std::move(next));
-      if (!step) co_return step;
-    } else if (!amendment) {
+    if (!amendment && next == membership_) {
       InviteLegs();
       co_await (attentive ? setting_.progress : setting_.changed).Wait(setting_.timeouts.beat());
+      continue;
     }
+    if (step && next.CurrentLegs() < membership_.CurrentLegs()) step = co_await PrepareToDrop(next);
+    if (step) {
+      step = co_await Change(std::move(next));
+      if (!step) co_return step;
+    }
+    retreating_ = false;
     if (amendment) verdict_ = step;
-    if (amendment) Wake();
+    Wake();
   }
+}
+
+// The legs that stay have to be alive, or the pool would come to depend on them for nothing. And
+// if none of them is to spare, their journals have to make up for the RAM that goes.
+Task<Result<>> Reign::PrepareToDrop(const Membership& next) {
+  const Membership living = WithoutTheDead();
+  retreating_ = next.CurrentLegs() <= setting_.code.needed();
+  for (const auto& [leg, feed] : feeds_) feed->Challenge();
+  Spread();
+  log_->Advance();
+  const Position acked = log_->acked();
+  const auto is_ready = [&](const auto& feed) {
+    return !next.IsCurrent(feed.first) ||
+           (feed.second->HasAnswered() && (!retreating_ || feed.second->journaled() >= acked));
+  };
+  while (WithoutTheDead() == living && CheckStanding()) {
+    if (std::ranges::all_of(feeds_, is_ready)) co_return Result<>();
+    co_await setting_.progress.Wait(setting_.timeouts.beat());
+  }
+  co_return Fail("another of its legs has failed meanwhile: see brmr status");
 }
 
 // Goes on while the reign waits for the registry.
@@ -125,15 +151,10 @@ Membership Reign::WithoutTheDead() const {
   Membership living = membership_;
   for (NodeId leg; leg.value < living.legs.size(); leg += 1) {
     const auto feed = feeds_.find(leg);
-    if (feed == feeds_.end() || !feed->second->alive()) living.legs[leg.value].current = false;
+    if (feed != feeds_.end() && feed->second->alive()) continue;
+    living.legs[leg.value].current = living.legs[leg.value].expected = false;
   }
   return living;
-}
-
-bool Reign::JournalsHaveAllAcked(const Membership& next) const {
-  return std::ranges::all_of(feeds_, [&](const auto& feed) {
-    return !next.IsCurrent(feed.first) || feed.second->journaled() >= log_->acked();
-  });
 }
 
 // A swap whose outcome is not known may yet land, so none but the same one is tried after it.
@@ -184,7 +205,8 @@ leg::Record Reign::RecordOf(bool ram) const {
 void Reign::Spread() {
   // With no leg to spare, one more power loss would lose what is in RAM.
   const bool ram = log_ && policy_.allowed && policy_.durability == Durability::kRam &&
-                   !policy_.drained && membership_.CurrentLegs() > setting_.code.needed();
+                   !policy_.drained && !retreating_ &&
+                   membership_.CurrentLegs() > setting_.code.needed();
   if (log_) log_->UseRam(ram);
   // The stores go on saying that RAM counts until the journals have all that was acknowledged.
   ram_recorded_ = ram || (ram_recorded_ && log_->durable() < log_->acked());

@@ -102,7 +102,7 @@ class Reign : Pinned {
   void DropTroubled(size_t at_least);
   [[nodiscard]] Result<> CheckStanding() const;
   [[nodiscard]] Membership WithoutTheDead() const;
-  [[nodiscard]] bool JournalsHaveAllAcked(const Membership& next) const;
+  Task<Result<>> PrepareToDrop(const Membership& next);
   Task<Result<>> Change(Membership next);
   void Spread();
   [[nodiscard]] leg::Record RecordOf(bool ram) const;
@@ -126,6 +126,7 @@ class Reign : Pinned {
   Geometry geometry_;
   RamPolicy policy_;
   bool ram_recorded_ = false;
+  bool retreating_ = false;  // To legs of which none is to spare.
   bool changing_ = false;
   bool recorded_ = false;  // By the stores of all current legs.
   bool settled_ = false;

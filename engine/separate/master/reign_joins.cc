@@ -85,7 +85,8 @@ bool Reign::HasCaughtUp(Feed& feed) {
     feed.required = true;
     feed.catch_up_to = log_->acked();
   }
-  return feed.journaled() >= feed.catch_up_to;
+  // An older read would find its pieces too new.
+  return std::min(feed.journaled(), log_->committed()) >= feed.catch_up_to;
 }
 
 }  // namespace brmr

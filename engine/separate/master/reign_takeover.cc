@@ -48,7 +48,9 @@ Task<Result<Membership>> Reign::ClaimLegs() {
   for (const auto& [leg, reply] : *replies) {
     const leg::Found& log = reply.found();
     const Membership stored = DecodeMembership(log.membership()).value_or(Membership());
-    if ((candidacy_.newest && stored.Outranks(*candidacy_.newest)) ||
+    const bool has_rival =
+        candidacy_.needs_no_rival && Term(log.rival_promise()) > candidacy_.newest->term;
+    if (has_rival || (candidacy_.newest && stored.Outranks(*candidacy_.newest)) ||
         HasDiverged(stored, membership_)) {
       co_return Fail("the legs have changed meanwhile");
     }

@@ -69,6 +69,8 @@ void SeparateLog::Step() {
   Position best_journaled;
   Position tail = head();
   for (const auto& [place, feed] : setting_.feeds) {
+    // Its link would go on showing the peer a bulletin that is no longer kept up to date.
+    if (!feed->alive() && feed->attached()) feed->Drop("");
     feed->SendRecords(head());
     tail = std::min(tail, feed->tail().value_or(tail));
     if (!feed->required) continue;
@@ -162,8 +164,8 @@ void SeparateLog::Vouch(Command& command, Outcome outcome) {
   Advance();
 }
 
-std::shared_ptr<Gathering> SeparateLog::Gather(Gathering asked) {
-  asked.as_of = durable_;
+std::shared_ptr<Gathering> SeparateLog::Gather(Gathering asked, bool for_current_leg) {
+  asked.as_of = for_current_leg ? gatherer_.Floor(durable_) : durable_;
   asked.on_done = [this] { progress_.Notify(); };
   auto gathering = std::make_shared<Gathering>(std::move(asked));
   gatherer_.Start(gathering);

@@ -38,11 +38,14 @@ class SeparateLog final : public Sequencer {
   Position Flush();
 
   // For resync and verify: gathers a range as of durable(). Notifies `progress` when it is done.
-  [[nodiscard]] std::shared_ptr<Gathering> Gather(Gathering asked);
+  // A piece for a current leg is seen by the reads that are open, so it must be no newer than they.
+  [[nodiscard]] std::shared_ptr<Gathering> Gather(Gathering asked, bool for_current_leg = false);
 
   using Sequencer::acked;
   // Every current leg has journaled the records before this, so they are history for good.
   [[nodiscard]] Position durable() const { return durable_; }
+  // No read is as of an earlier position than this.
+  [[nodiscard]] Position committed() const { return commit_; }
   // Every leg has applied the records before this.
   [[nodiscard]] Cursor tail() const;
   [[nodiscard]] bool AllJournaled() const { return AllAppended() && durable_ == head(); }
