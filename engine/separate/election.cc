@@ -95,8 +95,13 @@ Result<Candidacy> StandWithProof(const ElectionFacts& facts, const Membership& p
         facts.own.nodes[facts.own.leg.value], name);
   }
   const std::string& master = pool.legs[pool.master.value].node;
+  const bool rings_lost = std::ranges::all_of(
+      facts.reports,
+      [](const std::optional<LegReport>& report) { return !report || report->incomplete; });
   const std::string by_force =
-      fmt::format("brmr {} {} --force", pool.mapped && !on_etcd ? "promote" : "map", name);
+      rings_lost
+          ? fmt::format("brmr map {} --accept-data-loss --force", name)
+          : fmt::format("brmr {} {} --force", pool.mapped && !on_etcd ? "promote" : "map", name);
   const size_t answering = CurrentReports(facts, pool).size();
   if (answering < facts.needed) {
     return Fail(
