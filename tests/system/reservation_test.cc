@@ -67,6 +67,16 @@ class ReservationTest : public testing::Test {
   Cluster cluster_;
 };
 
+class LayoutReservationTest : public ReservationTest,
+                              public testing::WithParamInterface<std::string> {
+ protected:
+  void SetUp() override {
+    ASSERT_TRUE(cluster_.Up({"--layout", GetParam(), "--set", "takeover_timeout=1s"}));
+  }
+};
+INSTANTIATE_TEST_SUITE_P(, LayoutReservationTest, testing::Values("shared", "mirror"),
+                         [](const auto& layout) { return layout.param; });
+
 // A frozen master stays one, so the peer's commands wait for it.
 class FrozenMasterReservationTest : public ReservationTest {
  protected:
@@ -96,7 +106,7 @@ TEST_F(ReservationTest, AttentionsReachBothHeadsFromEither) {
   }
 }
 
-TEST_F(ReservationTest, AttentionOutlastsTheMasterThatRaisedIt) {
+TEST_P(LayoutReservationTest, AttentionOutlastsTheMasterThatRaisedIt) {
   const Session actor = Port("a", "actor");
   const Session victim = Port("b", "victim");
   ASSERT_EQ(Out(*victim, kRegister, 0, 2), kGood);
@@ -168,7 +178,7 @@ TEST_F(ReservationTest, NoWriteThatWasUnderWayLandsAfterTheFence) {
   }
 }
 
-TEST_F(ReservationTest, PersistentOneFencesOnBothHeadsAfterLoginTakeoverAndRemap) {
+TEST_P(LayoutReservationTest, PersistentOneFencesOnBothHeadsAfterLoginTakeoverAndRemap) {
   Session one = Port("a", "one");
   Session two = Port("b", "two");
   ASSERT_EQ(Out(*one, kRegister, 0, 1, kAllPorts), kGood);
