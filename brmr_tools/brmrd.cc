@@ -72,6 +72,11 @@ Result<> Check(const Config& config, const NodeConfig& self) {
     fmt::print("  {}: address {} port {}, portal {}, {} fence command\n", name, node.address.ip,
                node.address.port, node.portal, node.fence_command.empty() ? "no" : "a");
   }
+  if (config.etcd) {
+    for (const std::string& url : config.etcd->endpoints) {
+      fmt::print("  etcd at {}, prefix {}\n", url, config.etcd->prefix);
+    }
+  }
   return {};
 }
 
