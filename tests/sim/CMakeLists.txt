@@ -1,5 +1,8 @@
-add_library(brmr_simulator STATIC cluster.cc history.cc nemesis.cc platter.cc sim_channel.cc
-                                  sim_disk.cc sim_link.cc trial.cc workload.cc world.cc)
+add_library(brmr_simulator STATIC
+            cluster.cc history.cc holes.cc leg_image.cc nemesis.cc platter.cc roster.cc
+            separate_cluster.cc separate_nemesis.cc separate_operator.cc separate_trial.cc
+            shared_cluster.cc shared_trial.cc sim_channel.cc sim_disk.cc sim_link.cc sim_registry.cc
+            storm.cc trial.cc workload.cc world.cc)
 target_link_libraries(brmr_simulator PUBLIC brmr_engine)
 
 add_executable(brmr_sim main.cc)

@@ -8,16 +8,18 @@
 namespace brmr::sim {
 namespace {
 
-constexpr std::array kRoleNames{"unmapped", "seeking",  "peer",   "recovering",
-                                "master",   "retiring", "stopped"};
+constexpr std::array kRoleNames{"unmapped", "seeking",  "peer",    "recovering",
+                                "master",   "retiring", "stopped", "leg"};
+constexpr std::array kLegStateNames{"current", "syncing", "missing", "failed", "diverged"};
 
 // As tight as the format allows, so that logs wrap and chunks fill within a few writes.
 Geometry GeometryOf(const Blueprint& blueprint) {
+  const uint64_t change_map = blueprint.layout == Layout::kShared ? 0 : kSector;
   Geometry geometry{.size = blueprint.size + blueprint.growth,
                     .block_size = blueprint.block_size,
                     .log_size = blueprint.log_size,
                     .chunk_size = blueprint.chunk_size,
-                    .map_offset = StoreOffset(kHeaderArea)};
+                    .map_offset = StoreOffset(kHeaderArea + change_map)};
   geometry.map_size = MapPages(geometry) * kSector;
   geometry.size = blueprint.size;
   geometry.journal_offset = geometry.map_offset + kMapCopies * geometry.map_size;
@@ -27,20 +29,14 @@ Geometry GeometryOf(const Blueprint& blueprint) {
 
 }  // namespace
 
-// One run of a node's process.
-struct Cluster::Run {
-  std::shared_ptr<Process> process;
-  std::unique_ptr<SimDisk> disk;
-  std::unique_ptr<SimArbiter> arbiter;
-  std::unique_ptr<rdma::Region> region;
-  std::unique_ptr<Head> head;
-};
-
 struct Cluster::SimCommand final : Command {
   void Complete(Outcome outcome) override {
     // Freed first: a second completion, or a late touch of the data, is then a use after free.
     const auto self = cluster->commands_.extract(id);
     CHECK(self);
+    if (outcome == Outcome::kDone && changes()) {
+      cluster->last_acknowledged_ = std::max(cluster->last_acknowledged_, id);
+    }
     ending(outcome, *this);
   }
 
@@ -55,22 +51,20 @@ Cluster::Node::Node(uint64_t log_size) : ring(log_size) {}
 Cluster::Node::~Node() = default;
 
 Cluster::Cluster(World& its_world, const Blueprint& blueprint)
-    : world(its_world),
-      shelf(world),
-      network(world),
-      blueprint_(blueprint),
-      geometry_(GeometryOf(blueprint)),
-      nodes_{Node(blueprint.log_size), Node(blueprint.log_size)} {
-  shelf.arbiter = blueprint.arbiter;
-  for (Node& node : nodes_) node.ring_id = RingId(world.Random());
-  const Superblock superblock{.pool_name = "sim",
-                              .pool_uuid = {{1}},
-                              .store_uuid = {{2}},
-                              .nodes = {"n0", "n1"},
-                              .geometry = geometry_};
-  CHECK(FormatStore(superblock, [this](StoreOffset offset, ConstBytes bytes) {
+    : world(its_world), network(world), blueprint_(blueprint), geometry_(GeometryOf(blueprint)) {
+  for (size_t node = 0; node < blueprint.legs + blueprint.spares; ++node) {
+    nodes_.emplace_back(blueprint.log_size).ring_id = RingId(world.Random());
+    kept_off[node] = node >= blueprint.legs;
+    if (node > 0 && blueprint.layout == Layout::kShared) continue;
+    shelves_.emplace_back(world).arbiter = blueprint.arbiter;
+  }
+}
+
+void Cluster::Format(size_t node, const Superblock& superblock) {
+  Platter& platter = shelf_at(node).platter;
+  CHECK(FormatStore(superblock, [&platter](StoreOffset offset, ConstBytes bytes) {
     // Zeroing the whole header area would take longer than the rest of a run.
-    if (bytes.size() < kHeaderArea) shelf.platter.Write(offset, bytes, /*durable=*/true);
+    if (bytes.size() < kHeaderArea) platter.Write(offset, bytes, /*durable=*/true);
     return Result<>();
   }));
 }
@@ -82,8 +76,7 @@ Cluster::~Cluster() {
 }
 
 bool Cluster::Open() {
-  Start(0);
-  Start(1);
+  StartAll();
   return Await(
              [this](Done done) { head(0)->Map(map_options(Claim::kGranted), std::move(done)); }) &&
          world.RunUntil([this] { return Protected(); }, 10s);
@@ -91,7 +84,8 @@ bool Cluster::Open() {
 
 void Cluster::Start(size_t node) {
   Node& self = nodes_[node];
-  if (self.run) return;
+  Shelf& shelf = shelf_at(node);
+  if (self.run || kept_off[node]) return;
   if (shelf.arbiter != ArbiterKind::kLock && self.path.writes_in_flight > 0) {
     return world.After(20ms, [this, node] { Start(node); });
   }
@@ -102,34 +96,16 @@ void Cluster::Start(size_t node) {
   const int drift = blueprint_.clock_drift;
   const int rate =
       100 - drift + static_cast<int>(world.Below(2 * static_cast<uint64_t>(drift) + 1));
-  SimArbiter::Fence fence{nullptr, fence_fails};
-  if (blueprint_.fence_command) fence.power_off_other = [this, node] { PowerOff(1 - node); };
-
   self.run = std::make_unique<Run>();
   Run& run = *self.run;
   run.process = std::make_shared<Process>(world, rate);
   run.disk = std::make_unique<SimDisk>(world, shelf, self.path, *run.process);
-  run.arbiter =
-      std::make_unique<SimArbiter>(world, shelf, self.path, *run.process, *run.disk, node, fence);
   run.region = network.Register(node, self.ring.bytes());
-  network.Plug(node, *run.process, [&run](auto channel) { run.head->Accept(std::move(channel)); });
-  const auto on_change = [this, node, &run] {
-    const HeadStatus status = run.head->Status();
-    world.Trace("node {} is {}, epoch {}: {}", node,
-                kRoleNames.at(static_cast<size_t>(status.role)), status.superblock.epoch.value,
-                status.reason);
-  };
-  run.head = Head::Start({.clock = *run.process,
-                          .disk = *run.disk,
-                          .arbiter = *run.arbiter,
-                          .arbiter_kind = shelf.arbiter,
-                          .ring = {self.ring.bytes(), self.ring_id},
-                          .region = *run.region,
-                          .connect = [this, node] { return network.Connect(node); },
-                          .random = [this] { return world.Random(); },
-                          .on_change = on_change,
-                          .on_absence = [this, node] { CloseConnections(node); }},
-                         found->superblock, NodeId(node), kTimeouts);
+  Boot(node, run, found->superblock);
+}
+
+void Cluster::StartAll() {
+  for (size_t node = 0; node < nodes(); ++node) Start(node);
 }
 
 void Cluster::Crash(size_t node) { Kill(node, /*power_lost=*/false); }
@@ -138,6 +114,8 @@ void Cluster::PowerOff(size_t node) {
   Kill(node, /*power_lost=*/true);
   std::memset(ring(node).data(), 0, ring(node).size());
   nodes_[node].ring_id = RingId(world.Random());
+  nodes_[node].powered_since = next_command_;
+  if (shelves_.size() > 1) shelf_at(node).platter.LoseCache();
 }
 
 void Cluster::Kill(size_t node, bool power_lost) {
@@ -164,6 +142,12 @@ Head* Cluster::head(size_t node) const {
 
 Process* Cluster::process(size_t node) const {
   return nodes_[node].run ? nodes_[node].run->process.get() : nullptr;
+}
+
+Superblock Cluster::StoredAt(size_t node) const {
+  const Result<FoundSuperblock> found = shelf_at(node).platter.ReadSuperblock();
+  if (!found) world.Violate("the store " + found.error().message);
+  return found ? found->superblock : Superblock{.geometry = geometry_};
 }
 
 MapOptions Cluster::map_options(Claim claim) const {
@@ -211,10 +195,17 @@ Result<> Cluster::Await(const std::function<void(Done)>& request) {
   return **result;
 }
 
+Done Cluster::Traced(std::string request) {
+  world.Trace("request: {}", request);
+  return [this, request = std::move(request)](const Result<>& result) {
+    world.Trace("{}: {}", request, result ? "done" : result.error().message);
+  };
+}
+
 std::optional<size_t> Cluster::Master() const {
   std::optional<size_t> master;
   Epoch highest;
-  for (size_t node = 0; node < nodes_.size(); ++node) {
+  for (size_t node = 0; node < kHeads; ++node) {
     if (head(node) == nullptr || head(node)->path_state() != PathState::kOptimized) continue;
     const Epoch epoch = head(node)->Status().superblock.epoch;
     if (epoch > highest) master = node;
@@ -238,13 +229,26 @@ uint64_t Cluster::ServedByPeers() const {
 
 std::string Cluster::Describe() const {
   std::string text;
-  for (size_t node = 0; node < nodes_.size(); ++node) {
-    if (head(node) == nullptr) continue;
-    const HeadStatus status = head(node)->Status();
-    text += fmt::format("[node {} is {}: {}]", node,
-                        kRoleNames.at(static_cast<size_t>(status.role)), status.reason);
+  for (size_t node = 0; node < nodes(); ++node) {
+    if (head(node) != nullptr) text += fmt::format("[{}]", Describe(node));
   }
   return text;
+}
+
+std::string Cluster::Describe(size_t node) const {
+  const HeadStatus status = head(node)->Status();
+  std::string text = fmt::format("node {} is {}, epoch {}: {}", node,
+                                 kRoleNames.at(static_cast<size_t>(status.role)),
+                                 status.superblock.epoch.value, status.reason);
+  for (const LegView& leg : status.legs) {
+    text += fmt::format(" <{} {}{}{}>", leg.node, kLegStateNames.at(static_cast<size_t>(leg.state)),
+                        leg.reason.empty() ? "" : ": ", leg.reason);
+  }
+  return text;
+}
+
+void Cluster::TraceChange(size_t node) {
+  if (world.tracing()) world.Trace("{}", Describe(node));
 }
 
 }  // namespace brmr::sim

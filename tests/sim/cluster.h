@@ -13,6 +13,9 @@ struct Blueprint {
   uint32_t block_size = 512;
   uint64_t log_size = 128 * kKiB;
   uint64_t chunk_size = 32 * kKiB;
+  Layout layout = Layout::kShared;
+  size_t legs = 2;
+  size_t spares = 0;  // Further nodes, which have no store yet.
   ArbiterKind arbiter = ArbiterKind::kReservation;
   bool fence_command = true;
   Durability durability = Durability::kRam;
@@ -30,31 +33,43 @@ struct Order {
   std::optional<StateVersion> guard;
 };
 
-// Two servers that run the real Head on a simulated disk and network.
+// Servers that run the real engine on simulated disks and a simulated network. The first two are
+// the heads. A subclass adds what its layout needs.
 class Cluster : Pinned {
  public:
   // No outcome if the command's head died first.
   using Ending = std::function<void(std::optional<Outcome>, const Command&)>;
 
-  // Formats the store. No node runs yet.
-  Cluster(World& world, const Blueprint& blueprint);
-  ~Cluster();
+  virtual ~Cluster();
 
-  // Starts both nodes, maps the pool on the first, and waits until it is protected.
+  // Starts the nodes, maps the pool on the first, and waits until it is protected.
   [[nodiscard]] bool Open();
 
   // Each does nothing if the node is in that state already.
   void Start(size_t node);
   void Crash(size_t node);
   void PowerOff(size_t node);
+  // Starts every node that is down, and not kept off.
+  void StartAll();
 
+  [[nodiscard]] size_t nodes() const { return nodes_.size(); }
   // Null while the node is down.
   [[nodiscard]] Head* head(size_t node) const;
   [[nodiscard]] Process* process(size_t node) const;
   [[nodiscard]] Bytes ring(size_t node) const { return nodes_[node].ring.bytes(); }
   [[nodiscard]] RingId ring_id(size_t node) const { return nodes_[node].ring_id; }
   [[nodiscard]] DiskPath& path(size_t node) { return nodes_[node].path; }
-  // As the store was formatted.
+  [[nodiscard]] Shelf& shelf_at(size_t node) { return shelves_[node % shelves_.size()]; }
+  [[nodiscard]] const Shelf& shelf_at(size_t node) const {
+    return shelves_[node % shelves_.size()];
+  }
+  [[nodiscard]] Superblock StoredAt(size_t node) const;
+  // Whether it has had power ever since the last acknowledged change was submitted.
+  [[nodiscard]] bool RingSurvived(size_t node) const {
+    return nodes_[node].powered_since <= last_acknowledged_;
+  }
+  [[nodiscard]] const Blueprint& blueprint() const { return blueprint_; }
+  // As the stores were formatted.
   [[nodiscard]] const Geometry& geometry() const { return geometry_; }
   [[nodiscard]] MapOptions map_options(Claim claim) const;
 
@@ -65,20 +80,44 @@ class Cluster : Pinned {
   // A request and its result. An error if it did not end in time.
   Result<> Await(const std::function<void(Done)>& request);
 
+  // For a request whose result only the trace cares about.
+  [[nodiscard]] Done Traced(std::string request);
+
   // The running master of the highest epoch.
   [[nodiscard]] std::optional<size_t> Master() const;
-  [[nodiscard]] bool Protected() const;
+  [[nodiscard]] virtual bool Protected() const;
+  // The pool's size, as it is recorded.
+  [[nodiscard]] virtual uint64_t PoolSize() const = 0;
   // The reads and checks that peers have served, in all their runs.
   [[nodiscard]] uint64_t ServedByPeers() const;
   [[nodiscard]] std::string Describe() const;
 
   World& world;
-  Shelf shelf;
   Network network;
   bool fence_fails = false;
+  std::array<bool, kMaxNodes> kept_off{};  // Start does nothing there.
+
+ protected:
+  // One run of a node's process.
+  struct Run {
+    std::shared_ptr<Process> process;
+    std::unique_ptr<SimDisk> disk;
+    std::unique_ptr<rdma::Region> region;
+    std::shared_ptr<void> parts;  // What else the head needs.
+    std::unique_ptr<Head> head;
+  };
+
+  // No store is formatted, and no node runs yet.
+  Cluster(World& world, const Blueprint& blueprint);
+
+  // Plugs the process into the network, and starts its head.
+  virtual void Boot(size_t node, Run& run, const Superblock& superblock) = 0;
+
+  void Format(size_t node, const Superblock& superblock);
+  void TraceChange(size_t node);
+  void CloseConnections(size_t node);
 
  private:
-  struct Run;
   struct SimCommand;
   struct Node {
     explicit Node(uint64_t log_size);
@@ -86,6 +125,7 @@ class Cluster : Pinned {
 
     AlignedBuffer ring;
     RingId ring_id;
+    uint64_t powered_since = 0;  // The id of the next command then.
     DiskPath path;
     std::vector<SimCommand*> unread;
     std::unique_ptr<Run> run;
@@ -94,14 +134,16 @@ class Cluster : Pinned {
   void Kill(size_t node, bool power_lost);
   void ReadLater(size_t node);
   void ReadCommands(size_t node);
-  void CloseConnections(size_t node);
+  [[nodiscard]] std::string Describe(size_t node) const;
 
   Blueprint blueprint_;
   Geometry geometry_;
   std::map<uint64_t, std::unique_ptr<SimCommand>> commands_;
   uint64_t next_command_ = 0;
   uint64_t served_in_past_runs_ = 0;
-  std::array<Node, 2> nodes_;
+  uint64_t last_acknowledged_ = 0;  // The highest id of a change that was.
+  std::deque<Shelf> shelves_;       // One, or one for each node.
+  std::deque<Node> nodes_;
 };
 
 }  // namespace brmr::sim

@@ -101,7 +101,7 @@ TEST_F(HistoryTest, RejectsARefusedWriteThatIsRead) {
 TEST(TrialTest, ASeedReplaysExactly) {
   std::array<Tally, 2> tallies;
   for (Tally& tally : tallies) {
-    for (uint64_t seed = 1; seed <= 20; ++seed) EXPECT_EQ(RunTrial(seed, false, tally), "");
+    for (uint64_t seed = 1; seed <= 20; ++seed) EXPECT_EQ(RunTrial(seed, {}, tally), "");
   }
   EXPECT_EQ(tallies[0], tallies[1]);
   const Tally& tally = tallies[0];

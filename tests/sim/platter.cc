@@ -26,6 +26,7 @@ void Platter::Write(StoreOffset offset, ConstBytes bytes, bool durable) {
   for (uint64_t done = 0; done < bytes.size(); done += kUnit) {
     const uint64_t at = offset.value + done;
     Unit& unit = UnitAt(at);
+    spoiled_.erase(at);
     if (durable) {
       cache_.erase(at);
     } else {
@@ -53,6 +54,17 @@ void Platter::LoseCache() {
   for (const auto& [at, cached] : std::exchange(cache_, {})) {
     if (world_.OneIn(2)) UnitAt(at) = cached.before;
   }
+}
+
+bool Platter::IsSpoiled(StoreOffset offset, uint64_t length) const {
+  const auto next = spoiled_.lower_bound(offset.value);
+  return next != spoiled_.end() && *next < offset.value + length;
+}
+
+void Platter::Replace(Image image) {
+  units_ = std::move(image);
+  cache_.clear();
+  spoiled_.clear();
 }
 
 Result<FoundSuperblock> Platter::ReadSuperblock() const {

@@ -2,6 +2,7 @@
 
 #include <array>
 #include <map>
+#include <set>
 #include <unordered_map>
 
 #include "base/bytes.h"
@@ -10,11 +11,14 @@
 
 namespace brmr::sim {
 
-// The bytes of the shared disk, and its volatile cache. What was never written is not zeros.
+// The bytes of a disk, and its volatile cache. What was never written is not zeros.
 class Platter {
  public:
   static constexpr uint64_t kUnit = 512;
   static constexpr uint8_t kDiscarded = 0xd1;  // What a discard leaves in each byte.
+
+  using Unit = std::array<std::byte, kUnit>;
+  using Image = std::unordered_map<uint64_t, Unit>;
 
   explicit Platter(World& world) : world_(world) {}
 
@@ -29,10 +33,22 @@ class Platter {
   // Each sector in the cache either reaches the platter or goes back to what it was.
   void LoseCache();
 
+  // One bit changes, and the disk does not notice.
+  void Flip(StoreOffset byte) {
+    UnitAt(AlignDown(byte.value, kUnit))[byte.value % kUnit] ^= std::byte{4};
+  }
+  // A spoiled sector fails the engine's reads until it is written again.
+  void Spoil(StoreOffset sector) { spoiled_.insert(sector.value); }
+  void Unspoil() { spoiled_.clear(); }
+  [[nodiscard]] bool IsSpoiled(StoreOffset offset, uint64_t length) const;
+
+  [[nodiscard]] const Image& image() const { return units_; }
+  // Another disk takes this one's place.
+  void Replace(Image image);
+
   [[nodiscard]] Result<FoundSuperblock> ReadSuperblock() const;
 
  private:
-  using Unit = std::array<std::byte, kUnit>;
   struct Cached {
     Unit before;
     uint64_t written_at;
@@ -41,7 +57,8 @@ class Platter {
   Unit& UnitAt(uint64_t offset);
 
   World& world_;
-  std::unordered_map<uint64_t, Unit> units_;
+  Image units_;
+  std::set<uint64_t> spoiled_;
   std::map<uint64_t, Cached> cache_;
   uint64_t writes_ = 0;
 };

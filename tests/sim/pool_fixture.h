@@ -2,21 +2,24 @@
 
 #include <glog/logging.h>
 
-#include "tests/sim/cluster.h"
+#include "tests/sim/shared_cluster.h"
 
 namespace brmr::sim {
 
 using Data = std::vector<std::byte>;
 
 // A simulated pool that a test drives step by step. It is mapped, with node 0 as its master.
-class Pool : public World, public Cluster {
+template <typename Nodes>
+class PoolOn : public World, public Nodes {
  public:
   using Pending = std::shared_ptr<std::optional<Outcome>>;
 
-  explicit Pool(const Blueprint& blueprint = {}, uint64_t seed = 1)
-      : World(seed), Cluster(*this, blueprint) {
+  using Nodes::head;
+
+  explicit PoolOn(const Blueprint& blueprint = {}, uint64_t seed = 1)
+      : World(seed), Nodes(*this, blueprint) {
     FLAGS_minloglevel = google::GLOG_ERROR;
-    CHECK(Open()) << Describe();
+    CHECK(this->Open()) << this->Describe();
   }
 
   struct Ended {
@@ -28,9 +31,10 @@ class Pool : public World, public Cluster {
   // The result is empty until the command completes.
   std::shared_ptr<Ended> Begin(size_t node, Order order) {
     auto ended = std::make_shared<Ended>();
-    Submit(node, std::move(order), [ended](std::optional<Outcome> outcome, const Command& command) {
-      *ended = {outcome, Data(command.data.begin(), command.data.end()), command.answer};
-    });
+    this->Submit(
+        node, std::move(order), [ended](std::optional<Outcome> outcome, const Command& command) {
+          *ended = {outcome, Data(command.data.begin(), command.data.end()), command.answer};
+        });
     return ended;
   }
 
@@ -61,21 +65,34 @@ class Pool : public World, public Cluster {
   bool Recover() {
     return RunUntil(
         [this] {
-          Start(0);
-          Start(1);
-          return Protected();
+          this->StartAll();
+          return this->Protected();
         },
         20s);
   }
 
-  Result<> Map(size_t node, bool accept_data_loss) {
-    MapOptions options = map_options(Claim::kGranted);
+  Result<> Map(size_t node, bool accept_data_loss, Claim claim = Claim::kGranted) {
+    MapOptions options = this->map_options(claim);
     options.accept_data_loss = accept_data_loss;
-    return Await([&](Done done) { head(node)->Map(options, std::move(done)); });
+    return this->Await([&](Done done) { head(node)->Map(options, std::move(done)); });
+  }
+
+  Result<> Promote(size_t node, bool vouched) {
+    return this->Await([&](Done done) { head(node)->Promote(vouched, std::move(done)); });
+  }
+
+  Result<> Switchover(size_t node) {
+    return this->Await([&](Done done) { head(node)->Switchover(std::move(done)); });
   }
 
   [[nodiscard]] HeadStatus Status(size_t node) const { return head(node)->Status(); }
-  [[nodiscard]] Superblock Stored() const { return shelf.platter.ReadSuperblock()->superblock; }
+};
+
+class Pool : public PoolOn<SharedCluster> {
+ public:
+  explicit Pool(const Blueprint& blueprint = {}, uint64_t seed = 1) : PoolOn(blueprint, seed) {}
+
+  [[nodiscard]] Superblock Stored() const { return StoredAt(0); }
 
   void StallWrites(bool stalled) { path(0).writes_stalled = path(1).writes_stalled = stalled; }
 

@@ -35,17 +35,19 @@ struct Network::Socket : std::enable_shared_from_this<Socket> {
   std::shared_ptr<Process> process;
   rdma::Channel::Handlers handlers;
   bool closed = false;
+  std::pair<size_t, size_t> ends;
 };
 
 class Network::SimChannel final : public rdma::Channel {
  public:
-  SimChannel(Network& network, size_t node, std::shared_ptr<Socket> own,
+  SimChannel(Network& network, size_t node, size_t to, std::shared_ptr<Socket> own,
              std::shared_ptr<Socket> far)
       : network_(network),
         own_(std::move(own)),
         far_(std::move(far)),
         wire_(std::make_shared<Wire>(network.world_, network.slowest,
-                                     [&network, node] { return network.cut_from[node]; })) {
+                                     [&network, node, to] { return network.Cut(node, to); })) {
+    own_->ends = {node, to};
     own_->process = network.hosts_[node].process;
     network.sockets_.push_back(own_);
   }
@@ -76,27 +78,32 @@ void Network::Plug(size_t node, Process& process, Acceptor accept) {
   hosts_[node] = {process.shared_from_this(), std::move(accept)};
 }
 
-std::unique_ptr<rdma::Channel> Network::Connect(size_t from) {
+std::unique_ptr<rdma::Channel> Network::Connect(size_t from, size_t to, Port port) {
   const auto near = std::make_shared<Socket>();
   const auto far = std::make_shared<Socket>();
-  auto channel = std::make_unique<SimChannel>(*this, from, near, far);
-  channel->wire().Send([this, near, far, to = 1 - from] {
+  auto channel = std::make_unique<SimChannel>(*this, from, to, near, far);
+  channel->wire().Send([this, near, far, from, to, port] {
     const Host& host = hosts_[to];
     if (!host.process || !host.process->alive()) return near->Deliver(std::nullopt);
     far->process = host.process;
-    host.process->Run([this, near, far, to] {
+    host.process->Run([this, near, far, from, to, port] {
       // A handshake needs both ends, so a caller that has given up is never accepted.
       far->closed = near->closed;
-      if (!far->closed) hosts_[to].accept(std::make_unique<SimChannel>(*this, to, far, near));
+      if (far->closed) return;
+      hosts_[to].accept(from, port, std::make_unique<SimChannel>(*this, to, from, far, near));
     });
   });
   return channel;
 }
 
-void Network::ResetChannels() {
+void Network::ResetChannels(size_t node) {
   for (const auto& weak : std::exchange(sockets_, {})) {
-    if (const auto socket = weak.lock()) {
+    const auto socket = weak.lock();
+    if (!socket) continue;
+    if (socket->ends.first == node || socket->ends.second == node) {
       world_.After(world_.Between(1us, 5ms), [socket] { socket->Deliver(std::nullopt); });
+    } else {
+      sockets_.push_back(weak);
     }
   }
 }

@@ -47,6 +47,7 @@ struct SimDisk::Flight : std::enable_shared_from_this<Flight>, brmr::Pinned {
       return Travel(world.Between(5ms, 40ms));
     }
     const int error = TakeEffect();
+    if (error != 0 && kind == DiskOp::Kind::kRead) ++path.failed_reads;
     End();
     if (op == nullptr) return;
     process->After(Delay(), [finished = op, error] { finished->Finish(error); });
@@ -62,7 +63,9 @@ struct SimDisk::Flight : std::enable_shared_from_this<Flight>, brmr::Pinned {
     if (writes()) shelf.platter.Write(offset, bytes, durable);
     if (op == nullptr) return 0;
     if (kind == DiskOp::Kind::kFlush) shelf.platter.Flush(flush_mark);
-    if (kind == DiskOp::Kind::kRead) shelf.platter.Read(offset, {op->into, op->length});
+    if (kind != DiskOp::Kind::kRead) return 0;
+    if (shelf.platter.IsSpoiled(offset, op->length)) return EIO;
+    shelf.platter.Read(offset, {op->into, op->length});
     return 0;
   }
 
@@ -104,7 +107,7 @@ void SimDisk::Submit(DiskOp& op) {
   const auto flight = std::make_shared<Flight>(*this, op);
   flights_.push_back(flight);
   if (flight->writes()) ++path_.writes_in_flight;
-  Duration delay = flight->Delay();
+  Duration delay = flight->Delay() + path_.lag;
   if (op.kind == DiskOp::Kind::kDiscard) {
     shelf_.discarding_until = std::max(shelf_.discarding_until, world_.now()) + shelf_.per_discard;
     delay += shelf_.discarding_until - world_.now();

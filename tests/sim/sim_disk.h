@@ -8,7 +8,7 @@
 
 namespace brmr::sim {
 
-// What all processes share of the disk.
+// What all processes share of a disk.
 struct Shelf {
   explicit Shelf(World& world) : platter(world) {}
 
@@ -36,8 +36,16 @@ struct DiskPath {
   bool stalled = false;
   bool writes_stalled = false;
   uint64_t error_odds = 0;  // One operation in this many fails.
+  Duration lag{};           // Each operation takes this much longer.
+  uint64_t failed_reads = 0;
   uint64_t writes_in_flight = 0;
   uint64_t boots = 0;  // What an earlier boot left in flight went with its power.
+
+  void Mend() {
+    stalled = writes_stalled = false;
+    error_odds = 0;
+    lag = {};
+  }
 };
 
 // The disk as one process sees it. Operations take effect, and end, after delays of their own, so

@@ -10,6 +10,9 @@ namespace brmr::sim {
 // What a window and its link share.
 struct Network::Grant {
   Bytes target;
+  size_t owner;
+  size_t writer = owner;
+  std::shared_ptr<Process> writing;  // Null while there is no link.
   bool open = true;
   bool attached = false;
   rdma::Notice notice{};  // Blank while there is no link.
@@ -21,9 +24,8 @@ class Network::SimWindow final : public rdma::Window {
       : network_(network),
         world_(network.world_),
         process_(network.hosts_[node].process),
-        wire_(std::make_shared<Wire>(world_, network.slowest,
-                                     [this] { return network_.LinksCut(); })),
-        grant_(std::make_shared<Grant>(Grant{memory})),
+        wire_(std::make_shared<Wire>(world_, network.slowest, [this] { return Cut(); })),
+        grant_(std::make_shared<Grant>(Grant{memory, node})),
         ticket_(network.grants_.size()) {
     network.grants_.push_back(grant_);
   }
@@ -35,14 +37,16 @@ class Network::SimWindow final : public rdma::Window {
   [[nodiscard]] std::string Ticket() const override { return std::to_string(ticket_); }
 
   bool Revoke() override {
-    if (grant_->open && world_.OneIn(4)) return false;
+    const bool in_mid_copy =
+        network_.freezes_in_mid_copy && grant_->writing && grant_->writing->frozen();
+    if (grant_->open && (in_mid_copy || world_.OneIn(4))) return false;
     grant_->open = false;
     return true;
   }
 
   std::optional<rdma::Notice> Peek(OnNotice late) override {
     CHECK(!std::exchange(peeking_, true));
-    if (!grant_->open || (network_.instant_links && !network_.LinksCut())) return Fetched(Fetch());
+    if (!grant_->open || (network_.instant_links && !Cut())) return Fetched(Fetch());
     wire_->Send([this, late = std::move(late)] {
       const Duration way_back = world_.Between(1us, network_.slowest);
       process_->After(way_back, [this, grant = grant_, late, notice = Fetch()] {
@@ -53,6 +57,7 @@ class Network::SimWindow final : public rdma::Window {
   }
 
  private:
+  [[nodiscard]] bool Cut() const { return network_.LinksCut(grant_->owner, grant_->writer); }
   rdma::Notice Fetch() {
     const bool torn = world_.OneIn(100);
     return grant_->open && !torn ? grant_->notice : rdma::Notice{};
@@ -74,23 +79,29 @@ class Network::SimWindow final : public rdma::Window {
 // The adapters work whether or not the processes run. They fetch each piece of a write as it goes.
 class Network::SimLink final : public rdma::Link {
  public:
-  SimLink(Network& network, size_t node, Bytes memory, std::shared_ptr<Grant> grant,
+  SimLink(Network& network, size_t node, size_t to, Bytes memory, std::shared_ptr<Grant> grant,
           Handlers handlers)
       : network_(network),
+        node_(node),
+        to_(to),
         process_(network.hosts_[node].process),
         memory_(memory),
         grant_(std::move(grant)),
         handlers_(std::make_shared<Handlers>(std::move(handlers))),
         wire_(std::make_shared<Wire>(network.world_, network.slowest,
-                                     [this] { return network_.LinksCut(); })) {
+                                     [this] { return network_.LinksCut(node_, to_); })) {
     wire_->Send([this] {
       if (!grant_ || std::exchange(grant_->attached, true)) grant_.reset();
-      if (Open()) Tell([](Handlers& told) { told.on_ready(); });
+      if (!Open()) return;
+      grant_->writer = node_;
+      grant_->writing = process_;
+      Tell([](Handlers& told) { told.on_ready(); });
     });
   }
   ~SimLink() override {
     wire_->Break();
     if (posted_) Post({});
+    if (grant_ && grant_->writing == process_) grant_->writing.reset();
   }
 
   void Write(uint64_t offset, uint64_t length) override {
@@ -136,7 +147,7 @@ class Network::SimLink final : public rdma::Link {
 
  private:
   bool Instantly() {
-    instant_ = instant_ && !network_.LinksCut();
+    instant_ = instant_ && !network_.LinksCut(node_, to_);
     return instant_;
   }
   void Step(std::function<void()> step) { Instantly() ? step() : wire_->Send(std::move(step)); }
@@ -157,6 +168,8 @@ class Network::SimLink final : public rdma::Link {
   }
 
   Network& network_;
+  size_t node_;
+  size_t to_;
   std::shared_ptr<Process> process_;
   Bytes memory_;
   std::shared_ptr<Grant> grant_;
@@ -179,10 +192,11 @@ class Network::SimRegion final : public rdma::Region {
     return std::make_unique<SimWindow>(network_, node_, memory_);
   }
 
-  std::unique_ptr<rdma::Link> Attach(const std::string& /*node*/, std::string_view ticket,
+  std::unique_ptr<rdma::Link> Attach(const std::string& node, std::string_view ticket,
                                      rdma::Link::Handlers handlers) override {
     auto grant = network_.grants_.at(std::stoul(std::string(ticket))).lock();
-    return std::make_unique<SimLink>(network_, node_, memory_, std::move(grant),
+    CHECK(!grant || grant->owner == NodeNamed(node));
+    return std::make_unique<SimLink>(network_, node_, NodeNamed(node), memory_, std::move(grant),
                                      std::move(handlers));
   }
 
@@ -196,9 +210,12 @@ std::unique_ptr<rdma::Region> Network::Register(size_t node, Bytes memory) {
   return std::make_unique<SimRegion>(*this, node, memory);
 }
 
-void Network::ResetLinks() {
+void Network::ResetLinks(size_t node) {
   for (const auto& weak : grants_) {
-    if (const auto grant = weak.lock(); grant && grant->attached) grant->open = false;
+    const auto grant = weak.lock();
+    if (grant && grant->attached && (grant->owner == node || grant->writer == node)) {
+      grant->open = false;
+    }
   }
 }
 

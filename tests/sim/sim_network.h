@@ -29,27 +29,48 @@ class Wire : public std::enable_shared_from_this<Wire> {
   bool carrying_ = false;
 };
 
-// The network between the two nodes.
+inline constexpr size_t kMaxNodes = 8;
+
+inline std::string NameOf(size_t node) { return fmt::format("n{}", node); }
+inline size_t NodeNamed(const std::string& name) { return std::stoul(name.substr(1)); }
+
+// The network between the nodes.
 class Network : Pinned {
  public:
-  using Acceptor = std::function<void(std::unique_ptr<rdma::Channel>)>;
+  // What a channel is opened to.
+  enum class Port { kHead, kLeg };
+  using Acceptor = std::function<void(size_t from, Port, std::unique_ptr<rdma::Channel>)>;
 
   explicit Network(World& world) : world_(world) {}
 
   // A process that is running on a node, and takes its channels.
   void Plug(size_t node, Process& process, Acceptor accept);
 
-  [[nodiscard]] std::unique_ptr<rdma::Channel> Connect(size_t from);
+  [[nodiscard]] std::unique_ptr<rdma::Channel> Connect(size_t from, size_t to, Port port);
   [[nodiscard]] std::unique_ptr<rdma::Region> Register(size_t node, Bytes memory);
 
-  // Breaks every channel, or every link, and tells both ends.
-  void ResetChannels();
-  void ResetLinks();
+  // Breaks every channel, or every link, that has an end at that node, and tells both ends.
+  void ResetChannels(size_t node);
+  void ResetLinks(size_t node);
 
-  std::array<bool, 2> cut_from{};  // Nothing gets out of that node.
-  bool links_stalled = false;      // Channels go on.
-  bool powering_off = false;       // What is destroyed meanwhile says no goodbye.
-  bool instant_links = false;      // Like shared memory: a confirmation needs no waiting.
+  // Nothing passes between the two.
+  void Sever(size_t one, size_t other) { severed_[one][other] = severed_[other][one] = true; }
+  void Isolate(size_t node) {
+    for (size_t other = 0; other < kMaxNodes; ++other) Sever(node, other);
+  }
+  // Ends every cut and every stall.
+  void Mend() {
+    severed_ = {};
+    cut_from = links_stalled_at = {};
+    links_stalled = false;
+  }
+
+  std::array<bool, kMaxNodes> cut_from{};  // Nothing gets out of that node.
+  bool links_stalled = false;              // Channels go on.
+  std::array<bool, kMaxNodes> links_stalled_at{};
+  bool freezes_in_mid_copy = false;  // A frozen process's links cannot be revoked.
+  bool powering_off = false;         // What is destroyed meanwhile says no goodbye.
+  bool instant_links = false;        // Like shared memory: a confirmation needs no waiting.
   Duration slowest = 200us;
 
  private:
@@ -60,7 +81,13 @@ class Network : Pinned {
   struct Grant;
   struct Socket;
 
-  [[nodiscard]] bool LinksCut() const { return links_stalled || cut_from[0] || cut_from[1]; }
+  [[nodiscard]] bool Cut(size_t from, size_t to) const {
+    return cut_from[from] || severed_[from][to];
+  }
+  [[nodiscard]] bool LinksCut(size_t one, size_t other) const {
+    return links_stalled || links_stalled_at[one] || links_stalled_at[other] || Cut(one, other) ||
+           Cut(other, one);
+  }
 
   struct Host {
     std::shared_ptr<Process> process;
@@ -68,7 +95,8 @@ class Network : Pinned {
   };
 
   World& world_;
-  std::array<Host, 2> hosts_;
+  std::array<Host, kMaxNodes> hosts_;
+  std::array<std::array<bool, kMaxNodes>, kMaxNodes> severed_{};
   std::vector<std::weak_ptr<Socket>> sockets_;
   std::vector<std::weak_ptr<Grant>> grants_;  // A ticket is an index into this.
 };

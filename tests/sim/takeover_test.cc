@@ -8,14 +8,6 @@ namespace {
 
 using testing::HasSubstr;
 
-Result<> Promote(Pool& pool, size_t node, bool vouched) {
-  return pool.Await([&](Done done) { pool.head(node)->Promote(vouched, std::move(done)); });
-}
-
-Result<> Switchover(Pool& pool, size_t node) {
-  return pool.Await([&](Done done) { pool.head(node)->Switchover(std::move(done)); });
-}
-
 TEST(TakeoverTest, DeposedMasterCannotAcknowledgeOrReadEvenIfItsClockStood) {
   Pool pool;
   ASSERT_TRUE(pool.Write(0, 0, Filled(512, 1)));
@@ -71,8 +63,8 @@ TEST(TakeoverTest, WithNoFenceThereIsNoTakeoverUntilTheOperatorVouches) {
   pool.RunFor(10s);
   EXPECT_TRUE(pool.Status(1).blocked);
   EXPECT_THAT(pool.Status(1).reason, HasSubstr("no fence command"));
-  EXPECT_FALSE(Promote(pool, 1, /*vouched=*/false));
-  ASSERT_TRUE(Promote(pool, 1, /*vouched=*/true));
+  EXPECT_FALSE(pool.Promote(1, /*vouched=*/false));
+  ASSERT_TRUE(pool.Promote(1, /*vouched=*/true));
   EXPECT_EQ(pool.Read(1, 0, 512), Filled(512, 1));
 }
 
@@ -89,10 +81,10 @@ TEST(TakeoverTest, AFailingFenceBlocksTheTakeoverAndIsTriedAgain) {
 
 TEST(TakeoverTest, PromoteIsRefusedWhileTheMasterLivesEvenOutOfReach) {
   Pool pool;
-  EXPECT_THAT(Promote(pool, 1, true).error().message, HasSubstr("n0 is alive"));
+  EXPECT_THAT(pool.Promote(1, true).error().message, HasSubstr("n0 is alive"));
   pool.network.cut_from = {true, true};
   pool.RunFor(1s);
-  EXPECT_THAT(Promote(pool, 1, true).error().message, HasSubstr("n0 is alive"));
+  EXPECT_THAT(pool.Promote(1, true).error().message, HasSubstr("n0 is alive"));
   EXPECT_EQ(pool.Stored().epoch, Epoch(1));
 }
 
@@ -104,7 +96,7 @@ TEST(TakeoverTest, SwitchoverFailsNoCommandAndFencesNobody) {
     for (size_t i = 0; i < 40; ++i) {
       pool.After(i * 1ms, [&, i] { writes.push_back(pool.BeginWrite(i % 2, 0, Filled(512, i))); });
     }
-    ASSERT_TRUE(Switchover(pool, round % 2)) << pool.Describe();
+    ASSERT_TRUE(pool.Switchover(round % 2)) << pool.Describe();
     pool.RunFor(300ms);
     EXPECT_EQ(pool.Master(), 1 - round % 2);
     for (const Pool::Pending& write : writes) EXPECT_EQ(*write, Outcome::kDone);
@@ -115,7 +107,7 @@ TEST(TakeoverTest, SwitchoverToAMissingPeerIsRefused) {
   Pool pool;
   pool.Crash(1);
   pool.RunFor(100ms);
-  EXPECT_THAT(Switchover(pool, 0).error().message, HasSubstr("n1 is missing"));
+  EXPECT_THAT(pool.Switchover(0).error().message, HasSubstr("n1 is missing"));
   EXPECT_TRUE(pool.Write(0, 0, Filled(512, 1)));
 }
 

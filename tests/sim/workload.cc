@@ -26,6 +26,7 @@ Workload::Workload(Cluster& cluster, const Nemesis& nemesis, uint64_t largest, T
       block_size_(cluster.geometry().block_size),
       blocks_(largest / block_size_, block_size_),
       states_(1, kStateSize),
+      holes_(largest, cluster.geometry().chunk_size),
       last_seen_(largest) {}
 
 void Workload::SubmitOne(size_t node) {
@@ -126,19 +127,22 @@ void Workload::Change(size_t node, Order order, Attempt attempt,
   world_.Trace("write {} of kind {} to node {}: {} blocks from {}", attempt.write,
                static_cast<int>(order.kind), node, order.length / block_size_,
                order.offset.value / block_size_);
+  const Holes::Change change = holes_.Begin(order.offset, order.length, order.data.empty());
   Submit(
       node, std::move(order),
-      [this, attempt, done = std::move(done), began = world_.now()](std::optional<Outcome> outcome,
-                                                                    const Command& command) {
+      [this, attempt, change, done = std::move(done), began = world_.now()](
+          std::optional<Outcome> outcome, const Command& command) {
         world_.Trace("write {} of kind {} ends with {}", attempt.write,
                      static_cast<int>(command.kind), outcome ? static_cast<int>(*outcome) : -1);
         if (outcome == Outcome::kDone) {
           attempt.history->Acknowledge(attempt.write);
+          holes_.End(change, /*happened=*/true);
           ++tally_.writes_acknowledged;
           if (attempt.count != nullptr) ++*attempt.count;
           done(command);
         } else if (outcome == Outcome::kStale || outcome == Outcome::kMiscompare) {
           Judge(attempt.history->Withdraw(attempt.write));
+          holes_.End(change, /*happened=*/false);
         } else if (outcome && !nemesis_.cancelling() && world_.now() - began < kTimeouts.takeover) {
           // A forwarded write that is cancelled or times out may still be on its way.
           attempt.history->GiveUp(attempt.write);
@@ -169,7 +173,7 @@ void Workload::Audit(bool lost, Duration deadline) {
     Judge(lost ? history.AcceptLoss(found) : history.EndRead(began, 0, found));
   };
   const History::Moment began = blocks_.BeginRead();
-  const uint64_t size = cluster_.shelf.platter.ReadSuperblock()->superblock.geometry.size;
+  const uint64_t size = cluster_.PoolSize();
   const uint64_t step = cluster_.geometry().MaxTransfer();
   // A write that was acknowledged past the end would be missed.
   std::ranges::fill(last_seen_, std::byte{0});
@@ -180,6 +184,7 @@ void Workload::Audit(bool lost, Duration deadline) {
       return;
   }
   judge(blocks_, began, last_seen_);
+  holes_.Settle(lost);
 
   // No state has this version, so the head has to learn the present one.
   Insist({.kind = Kind::kCheck, .guard = StateVersion(1)}, deadline,
@@ -193,7 +198,7 @@ bool Workload::Insist(const Order& order, Duration deadline,
   // Shared, since a command that never ends outlives this call.
   const auto answered = std::make_shared<bool>();
   while (!*answered && world_.violation().empty()) {
-    const size_t node = world_.Below(2);
+    const size_t node = world_.Below(kHeads);
     cluster_.Start(node);
     if (cluster_.head(node) == nullptr) {
       world_.RunFor(kTimeouts.beat());

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "tests/sim/history.h"
+#include "tests/sim/holes.h"
 #include "tests/sim/nemesis.h"
 #include "tests/sim/trial.h"
 
@@ -19,6 +20,9 @@ class Workload : Pinned {
   // Reads the whole pool and its state, with no other command in flight. `lost` says that the
   // operator has accepted a loss.
   void Audit(bool lost, Duration deadline);
+  // What the audit found, until the next command.
+  [[nodiscard]] ConstBytes contents() const { return last_seen_; }
+  [[nodiscard]] const Holes& holes() const { return holes_; }
 
  private:
   using Data = std::vector<std::byte>;
@@ -59,6 +63,7 @@ class Workload : Pinned {
   uint32_t block_size_;
   History blocks_;
   History states_;
+  Holes holes_;
   Data last_seen_;  // What a swap expects.
 };
 

@@ -35,6 +35,7 @@ class World : Pinned {
   void Violate(std::string what);
   [[nodiscard]] const std::string& violation() const { return violation_; }
 
+  [[nodiscard]] bool tracing() const { return tracing_; }
   template <typename... Args>
   void Trace(fmt::format_string<Args...> format, Args&&... args) {
     if (tracing_) Print(fmt::format(format, std::forward<Args>(args)...));

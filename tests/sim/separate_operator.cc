@@ -1,0 +1,105 @@
+#include "tests/sim/separate_operator.h"
+
+namespace brmr::sim {
+namespace {
+
+// In steps, which are beats. A reason may be out of date until the nodes have found each other.
+constexpr int kPatience = 12;
+constexpr int kLongestExile = 5 * kPatience;
+
+bool Says(const std::string& reason, std::string_view words) {
+  return reason.find(words) != std::string::npos;
+}
+
+}  // namespace
+
+bool SeparateOperator::Act() {
+  const std::optional<size_t> master = cluster_.Master();
+  steps_served_ = master ? steps_served_ + 1 : 0;
+  steps_unserved_ = master ? 0 : steps_unserved_ + 1;
+  if (nemesis_.exile && (steps_served_ > kPatience || steps_unserved_ > kLongestExile)) EndExile();
+  if (master) {
+    TendLegs(*master);
+    return false;
+  }
+  const size_t head = nemesis_.exile ? 1 - nemesis_.exile->node : world_.Below(kHeads);
+  return cluster_.head(head) != nullptr && cluster_.commands_in_flight() == 0 && Unblock(head);
+}
+
+bool SeparateOperator::Unblock(size_t head) {
+  const HeadStatus status = cluster_.head(head)->Status();
+  MapOptions options = cluster_.map_options(Claim::kGranted);
+  const auto map = [&](Head& asked, Done done) { asked.Map(options, std::move(done)); };
+  if (status.role == Role::kUnmapped && !status.blocked) {
+    Ask(head, "map", map);
+    return false;
+  }
+  if (!status.blocked || steps_unserved_ < kPatience) return false;
+
+  const bool vouched = nemesis_.exile.has_value();
+  if (Says(status.reason, "--accept-data-loss")) {
+    if (!LossIsReal()) return false;
+    options.accept_data_loss = true;
+    if (vouched) options.claim = Claim::kByForce;
+    tally_.losses_accepted += Ask(head, "map, accepting the loss,", map) ? 1 : 0;
+    return true;
+  }
+  if (Says(status.reason, "brmr promote")) {
+    const bool promoted =
+        Ask(head, vouched ? "promote by force" : "promote",
+            [vouched](Head& asked, Done done) { asked.Promote(vouched, std::move(done)); });
+    tally_.promotions_forced += vouched && promoted ? 1 : 0;
+    return vouched && !nemesis_.exile->was_protected;
+  }
+  if (status.role == Role::kUnmapped) Ask(head, "map", map);
+  return false;
+}
+
+void SeparateOperator::TendLegs(size_t master) {
+  if (!roster_.Reached()) return roster_.Pursue();
+  if (steps_served_ % 4 != 0) return;
+  for (const LegView& leg : cluster_.head(master)->Status().legs) {
+    if (leg.state == LegState::kDiverged && Says(leg.reason, "--discard")) {
+      if (cluster_.Agreed().forks.empty()) world_.Violate("a leg has diverged with no force");
+      ++tally_.histories_discarded;
+      return cluster_.member(master)->DiscardHistory(
+          leg.node, cluster_.Traced("discard the history of " + leg.node));
+    }
+    if (Says(leg.reason, "has been removed") && !cluster_.kept_off[NodeNamed(leg.node)]) {
+      cluster_.Crash(NodeNamed(leg.node));
+      return cluster_.Start(NodeNamed(leg.node));
+    }
+  }
+}
+
+void SeparateOperator::EndExile() {
+  const size_t node = std::exchange(nemesis_.exile, {})->node;
+  cluster_.kept_off[node] = false;
+  cluster_.Start(node);
+  steps_unserved_ = 0;
+}
+
+bool SeparateOperator::LossIsReal() const {
+  const Membership agreed = cluster_.Agreed();
+  for (size_t node = 0; node < agreed.legs.size(); ++node) {
+    if (!agreed.legs[node].current || cluster_.kept_off[node]) continue;
+    if (cluster_.RingSurvived(node)) return false;
+  }
+  return true;
+}
+
+bool SeparateOperator::Ask(size_t head, const std::string& what,
+                           const std::function<void(Head&, Done)>& request) {
+  const std::shared_ptr<Process> process = cluster_.process(head)->shared_from_this();
+  const auto succeeded = std::make_shared<std::optional<bool>>();
+  request(*cluster_.head(head),
+          [succeeded, traced = cluster_.Traced(fmt::format("{} at node {}", what, head))](
+              const Result<>& result) {
+            traced(result);
+            *succeeded = result.has_value();
+          });
+  world_.RunUntil([&] { return succeeded->has_value() || !process->alive(); }, 20s);
+  return succeeded->value_or(false);
+}
+
+}  // namespace brmr::sim

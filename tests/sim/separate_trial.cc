@@ -1,0 +1,172 @@
+#include <algorithm>
+
+#include "tests/sim/leg_image.h"
+#include "tests/sim/separate_operator.h"
+#include "tests/sim/storm.h"
+
+namespace brmr::sim {
+namespace {
+
+constexpr size_t kMostLegs = 5;
+
+class SeparateTrial final : public Trial {
+ public:
+  SeparateTrial(SeparateCluster& cluster, SeparateNemesis& nemesis, Roster& roster, Tally& tally)
+      : Trial(cluster, nemesis, tally),
+        cluster_(cluster),
+        faults_(nemesis.faults()),
+        roster_(roster),
+        operator_(cluster, nemesis, roster, tally) {
+    cluster.network.freezes_in_mid_copy = cluster.network.instant_links && world_.OneIn(2);
+    for (size_t head = 0; head < kHeads; ++head) {
+      cluster.ledger(head).slowest = world_.Between(200us, 60ms);
+    }
+  }
+
+ private:
+  bool ActAsOperator() override { return operator_.Act(); }
+  [[nodiscard]] bool Settled() const override { return cluster_.Protected() && roster_.Reached(); }
+
+  // A disk that dies for good in a storm could be the last current one, so it dies before.
+  void BeforeStorm() override {
+    if (!faults_.Has(Fault::kLegs)) return;
+    const size_t node = DrawLeg();
+    if (world_.OneIn(8)) roster_.BackUp(node);
+    if (!world_.OneIn(6)) return;
+    Load(world_.Below(20), 20us, 2ms);
+    roster_.ReplaceDisk(node);
+    Insist("a dead disk's leg is not dropped", [&] {
+      Load(1, 20us, 2ms);
+      return !cluster_.Agreed().IsCurrent(NodeId(node)) && cluster_.Master();
+    });
+    cluster_.Start(node);
+    roster_.Pursue();
+  }
+
+  void AfterAudit(bool last) override {
+    CompareLegs();
+    if (faults_.Has(Fault::kVerify) && world_.OneIn(4)) PlantDifference();
+    if (!last || !world_.violation().empty()) return;
+    // What was equal in the caches has to be equal without them.
+    for (size_t node = 0; node < cluster_.nodes(); ++node) cluster_.Crash(node);
+    for (size_t node = 0; node < cluster_.nodes(); ++node) cluster_.PowerOff(node);
+    if (const std::string odd = FirstDifference(); !odd.empty())
+      world_.Violate("without power, " + odd);
+  }
+
+  void CompareLegs() {
+    const Duration deadline = world_.now() + kTimeToHeal;
+    Insist("the legs do not apply their logs", [&] { return Applied(); });
+    for (std::string odd; world_.violation().empty() && !(odd = FirstDifference()).empty();) {
+      if (world_.now() > deadline) return world_.Violate(odd);
+      world_.RunFor(kTimeouts.takeover);
+    }
+    for (size_t node = 0; node < cluster_.nodes(); ++node) {
+      tally_.legs_compared += roster_.wants(node) ? 1 : 0;
+    }
+  }
+
+  [[nodiscard]] bool Applied() const {
+    std::optional<Cursor> tail;
+    for (size_t node = 0; node < cluster_.nodes(); ++node) {
+      if (!roster_.wants(node)) continue;
+      const Cursor own = cluster_.StoredAt(node).tail;
+      if (std::exchange(tail, own).value_or(own) != own) return false;
+    }
+    return true;
+  }
+
+  [[nodiscard]] std::string FirstDifference() const {
+    const ConstBytes pool = workload_.contents().first(cluster_.PoolSize());
+    for (size_t node = 0; node < cluster_.nodes(); ++node) {
+      if (!roster_.wants(node)) continue;
+      const std::string odd = CompareLeg(cluster_.shelf_at(node).platter, pool, workload_.holes());
+      if (!odd.empty()) return fmt::format("the store of node {} {}", node, odd);
+    }
+    return "";
+  }
+
+  // Verify has to find a flipped bit, and nothing else, and to mend it when it is told to.
+  void PlantDifference() {
+    const size_t node = DrawLeg();
+    Platter& platter = cluster_.shelf_at(node).platter;
+    const uint64_t byte = world_.Below(cluster_.PoolSize());
+    if (!world_.violation().empty() ||
+        !ReadLeg(platter)->in_use[byte / cluster_.geometry().chunk_size]) {
+      return;
+    }
+    world_.Trace("byte {} flips on node {}", byte, node);
+    platter.Flip(cluster_.geometry().data_offset + byte);
+
+    VerifyOptions options;
+    for (const bool repair : {false, true}) {
+      options.repair = repair;
+      const VerifyReport report = Verify(options);
+      const auto* const found =
+          report.differences.size() == 1 ? report.differences.data() : nullptr;
+      const bool has_majority = report.legs.size() > 2;
+      if (found == nullptr || byte - found->offset.value >= found->length ||
+          found->repaired != repair ||
+          (has_majority && found->wrong != std::vector{NameOf(node)})) {
+        return world_.Violate(fmt::format(
+            "verify{} misjudges byte {} of node {}: {} differences. {}", repair ? " --repair" : "",
+            byte, node, report.differences.size(), report.error));
+      }
+      if (!has_majority || world_.OneIn(2)) options.source = NameOf(node == 0 ? 1 : 0);
+    }
+    ++tally_.differences_planted;
+    CompareLegs();
+  }
+
+  VerifyReport Verify(const VerifyOptions& options) {
+    size_t master = 0;
+    Insist("verify does not begin", [&] {
+      master = cluster_.Master().value_or(0);
+      return cluster_.Protected() && cluster_.Await([&](Done done) {
+        cluster_.member(master)->Verify(options, std::move(done));
+      });
+    });
+    VerifyReport report;
+    Insist("verify does not end", [&] {
+      if (cluster_.head(master) != nullptr) report = cluster_.head(master)->Status().verify;
+      return !report.running;
+    });
+    return report;
+  }
+
+  void Insist(const std::string& complaint, const std::function<bool()>& reached) {
+    const Duration deadline = world_.now() + kTimeToHeal;
+    while (world_.violation().empty() && !reached()) {
+      if (world_.now() > deadline) return world_.Violate(complaint + " " + cluster_.Describe());
+      world_.RunFor(kTimeouts.beat());
+    }
+  }
+
+  size_t DrawLeg() {
+    for (;;) {
+      if (const size_t node = world_.Below(cluster_.nodes()); roster_.wants(node)) return node;
+    }
+  }
+
+  SeparateCluster& cluster_;
+  Faults faults_;
+  Roster& roster_;
+  SeparateOperator operator_;
+};
+
+}  // namespace
+
+void RunSeparateTrial(World& world, const TrialOptions& options, Tally& tally) {
+  constexpr std::array<size_t, 8> kLegs{2, 2, 2, 3, 3, 3, 4, kMostLegs};
+  Blueprint blueprint = DrawBlueprint(world);
+  blueprint.layout = options.layout;
+  blueprint.legs = kLegs.at(world.Below(kLegs.size()));
+  blueprint.spares = blueprint.legs < kMostLegs ? 1 : 0;
+  blueprint.arbiter = world.OneIn(3) ? ArbiterKind::kFixed : ArbiterKind::kEtcd;
+  SeparateCluster cluster(world, blueprint);
+  Roster roster(cluster, tally);
+  SeparateNemesis nemesis(cluster, roster, options.faults, tally);
+  SeparateTrial(cluster, nemesis, roster, tally).Run();
+}
+
+}  // namespace brmr::sim
