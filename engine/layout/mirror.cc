@@ -1,4 +1,4 @@
-#include <algorithm>
+#include <cstring>
 
 #include "engine/layout/code.h"
 
@@ -10,7 +10,7 @@ class Mirror final : public Code {
   [[nodiscard]] size_t needed() const override { return 1; }
 
   void Decode(std::span<const Fragment> fragments, Bytes into) const override {
-    std::ranges::copy(fragments.front().bytes, into.begin());
+    std::memcpy(into.data(), fragments.front().bytes.data(), fragments.front().bytes.size());
   }
 
   void Rebuild(std::span<const Fragment> fragments, NodeId /*leg*/, Bytes into) const override {

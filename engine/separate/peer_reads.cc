@@ -91,7 +91,7 @@ void PeerReads::Read(Command& command, Position as_of) {
     Command& read = *reading.mapped();
     const bool exact =
         fetched.outcome() == leg::Fetched::DONE && Usable() && leg_.log()->reach() <= as_of;
-    if (exact) std::ranges::copy(AsBytes(fetched.data()), read.data.begin());
+    if (exact) std::memcpy(read.data.data(), fetched.data().data(), read.data.size());
     (exact ? done_ : abandoned_).Push(read);
     Run();
   });
