@@ -79,13 +79,18 @@ Task<> PieceWriter::Write(leg::Piece piece, Discarder& discarder) {
   if (piece.data().empty()) {
     parts_.chunks.MarkFree(chunk, DivideUp(end.value, geometry_.chunk_size));
     discarder.Owe({offset, piece.length()});
+  }
+  // A chunk may have been freed since the master found it in use.
+  const bool is_free = !parts_.chunks.bits().Written(chunk) && !new_chunks_.contains(chunk);
+  if (piece.data().empty() ||
+      (is_free && piece.data().find_first_not_of('\0') == std::string::npos)) {
     ++written_;
     handlers_.on_progress();
     co_return;
   }
   // The first write to a chunk would lay bare whatever the disk held in the rest of it.
-  const bool is_new = !parts_.chunks.bits().Written(chunk) && new_chunks_.insert(chunk).second;
-  if (is_new && piece.length() < geometry_.ChunkLength(chunk)) {
+  if (is_free) new_chunks_.insert(chunk);
+  if (is_free && piece.length() < geometry_.ChunkLength(chunk)) {
     co_await io_.Zero(geometry_.data_offset + chunk * geometry_.chunk_size,
                       geometry_.ChunkLength(chunk));
   }
