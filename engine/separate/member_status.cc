@@ -42,7 +42,7 @@ HeadStatus SeparateMember::Status() const {
     status.superblock.durability = reign_->policy().durability;
     status.superblock.drained = reign_->policy().drained;
   } else if (known_.mapped) {
-    status.superblock.geometry.size = std::max(known_.geometry.size, known_.membership.size);
+    status.superblock.geometry.size = known_.membership.size;
     if (!is_head()) status.master = leg_.leader();
     if (session_.OtherIs(pair::State::MASTER) || LedFromOutOfReach()) status.master = other_id();
   }

@@ -35,6 +35,13 @@ Task<Result<>> ChunkMap::Load() {
     const uint64_t bad_copy = first_is_whole ? 1 : 0;
     co_await ios_[0].WriteDurably(MapPageOffset(geometry_, bad_copy, number), first);
   }
+  // A store that was cut back has marks past its end, which a growth would bring back.
+  const uint64_t chunks = DivideUp(geometry_.size, geometry_.chunk_size);
+  const uint64_t room = MapPages(geometry_) * kChunksPerPage;
+  if (bits_.Find(/*written=*/true, chunks, room) < room) {
+    MarkFree(chunks, room);
+    co_await Save();
+  }
   co_return Result<>();
 }
 

@@ -163,6 +163,15 @@ Task<Result<>> LegTenure::Join(const leg::Join& join, leg::Reply& reply) {
   if (!membership) co_return Fail(membership);
   const bool diverged = HasDiverged(stored.membership, *membership);
   if (diverged && !join.discard_history()) co_return Fail("its history has diverged");
+  if (!log_ && membership->size < stored.geometry.size) {
+    // It grew in a history that is given up. As a store that never had a log, it joins in full.
+    Note(join.record(), *membership);
+    BeginLog({}, {});
+    superblock_->Edit().geometry.size = membership->size;
+    co_await AwaitSuperblock();
+    over_ = true;
+    co_return Fail("its store is being cut back to the pool's size");
+  }
   const Result<> grown = co_await GrowTo(membership->size);
   if (!grown) co_return grown;
 
