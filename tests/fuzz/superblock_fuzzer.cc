@@ -40,9 +40,32 @@ void CheckSane(const Geometry& g) {
 
 Result<FoundSuperblock> DecodeAlone(ConstBytes slot) { return DecodeSuperblock({slot, {}, {}}); }
 
+void CheckSane(const Membership& membership) {
+  CHECK(membership.legs.size() >= kHeads && membership.master.value < kHeads);
+  CHECK_EQ(membership.log.start.position.value % kSector, 0U);
+  for (const Membership::Leg& leg : membership.legs) CHECK(!leg.current || !leg.node.empty());
+  for (const uint64_t counter : {membership.term.value, membership.epoch.value,
+                                 membership.log.start.position.value, membership.size}) {
+    CHECK_LE(counter, UINT64_MAX - kMaxPoolSize) << "a counter is about to wrap";
+  }
+  CHECK(DecodeMembership(EncodeMembership(membership)) == membership);
+}
+
+void CheckFitsItsLayout(const Superblock& found) {
+  if (found.layout == Layout::kShared) {
+    CHECK(found.membership.legs.empty() && found.arbiter < ArbiterKind::kEtcd);
+    return;
+  }
+  CHECK(found.nodes.size() >= kHeads && found.leg.value < found.nodes.size());
+  CHECK_GE(found.geometry.map_offset.value, kHeaderArea + kSector) << "no room for a change map";
+  CHECK_LE(found.promise.value, UINT64_MAX - kMaxPoolSize);
+  if (!found.membership.legs.empty()) CheckSane(found.membership);
+}
+
 // A head can go on from it.
 void CheckUsable(const Superblock& found) {
   CheckSane(found.geometry);
+  CheckFitsItsLayout(found);
   CHECK_LT(found.master.value, found.nodes.size());
   CHECK(found.tail.position.value % 64 == 0 && found.epoch_start.value % kSector == 0);
   CHECK(found.tail.position <= found.journaled && found.epoch_start <= found.journaled);
@@ -59,15 +82,57 @@ void CheckUsable(const Superblock& found) {
   Superblock grown = found;
   grown.generation = grown.epoch.value = grown.salt = grown.tail.sequence.value = UINT64_MAX;
   grown.epoch_start = grown.journaled = grown.tail.position = Position(UINT64_MAX);
-  grown.witnesses.resize(std::max(grown.witnesses.size(), grown.nodes.size()));
+  grown.promise.value = grown.tracked_from.value = UINT64_MAX;
+  if (grown.layout == Layout::kShared) {
+    grown.witnesses.resize(std::max(grown.witnesses.size(), grown.nodes.size()));
+  } else {
+    grown.membership.forks.assign(Membership::kMaxForks, {UINT64_MAX, Epoch(UINT64_MAX)});
+  }
   EncodeSuperblock(grown, slot);  // It aborts if the slot is too small.
+}
+
+Membership TakeMembership(Input& input) {
+  Membership m{.epoch = Epoch(1), .legs = {{"san1", {{1}}, true}, {"san2", {{2}}, false}}};
+  const std::array numbers{&m.term.value,
+                           &m.epoch.value,
+                           &m.master.value,
+                           &m.size,
+                           &m.log.epoch.value,
+                           &m.log.start.position.value,
+                           &m.log.start.sequence.value,
+                           &m.log.previous.value,
+                           &m.log.cut.value};
+  for (uint64_t edits = input.Below(8); edits > 0; --edits) {
+    const uint64_t field = input.Below(numbers.size() + 4);
+    if (field < numbers.size()) *numbers[field] = input.Around(*numbers[field]);
+    if (field == numbers.size()) m.legs.resize(1 + input.Below(300), {"node"});
+    if (field == numbers.size() + 1)
+      m.legs.push_back({std::string(input.Below(200), 'n'), {}, true});
+    if (field == numbers.size() + 2) m.forks.resize(input.Below(20), {m.size, m.epoch});
+    if (field == numbers.size() + 3) m.arbiter = ArbiterKind::kEtcd;
+  }
+  return m;
+}
+
+// As etcd may hold it.
+void FuzzMembership(Input& input) {
+  const Membership meant = TakeMembership(input);
+  const std::string_view extra = input.Text();
+  const std::optional<Membership> found =
+      DecodeMembership((input.Flag() ? "" : EncodeMembership(meant)).append(extra));
+  if (!found) return;
+  CheckSane(*found);
+  CHECK(!extra.empty() || found == meant);
+  CHECK_EQ(HasDiverged(*found, Membership()), !found->forks.empty());
 }
 
 // Starts from a valid superblock, so that few bytes of input make one that is nearly valid.
 Superblock TakeSuperblock(Input& input) {
+  const Layout layout = input.Flag() ? Layout::kMirror : Layout::kShared;
   Superblock s{.pool_name = "db",
+               .layout = layout,
                .nodes = {"san1", "san2"},
-               .geometry = PlanGeometry(kGiB, 4096, kDefaultLogSize).value()};
+               .geometry = PlanGeometry(kGiB, 4096, kDefaultLogSize, layout).value()};
   Geometry& g = s.geometry;
   const std::array numbers{&s.generation,
                            &s.epoch.value,
@@ -83,16 +148,23 @@ Superblock TakeSuperblock(Input& input) {
                            &g.map_offset.value,
                            &g.size,
                            &g.journal_offset.value,
-                           &g.data_offset.value};
+                           &g.data_offset.value,
+                           &s.leg.value,
+                           &s.promise.value,
+                           &s.tracked_from.value};
   for (uint64_t edits = input.Below(8); edits > 0; --edits) {
-    const uint64_t field = input.Below(numbers.size() + 5);
+    const uint64_t field = input.Below(numbers.size() + 7);
     if (field < numbers.size()) *numbers[field] = input.Around(*numbers[field]);
     if (field == numbers.size()) g.block_size = static_cast<uint32_t>(input.Around(512));
     if (field == numbers.size() + 1) s.pool_name.resize(input.Below(kSuperblockSlot), 'p');
     if (field == numbers.size() + 2) s.nodes.resize(input.Below(300), "node");
     if (field == numbers.size() + 3) s.nodes.emplace_back(input.Below(kSuperblockSlot), 'n');
     if (field == numbers.size() + 4) s.witnesses.resize(input.Below(300), RingId(s.salt));
+    if (field == numbers.size() + 5) s.arbiter = static_cast<ArbiterKind>(input.Below(5));
+    if (field == numbers.size() + 6) s.membership = TakeMembership(input);
   }
+  if (!s.membership.legs.empty()) s.nodes.clear();
+  for (const Membership::Leg& leg : s.membership.legs) s.nodes.push_back(leg.node);
   return s;
 }
 
@@ -161,11 +233,12 @@ void FuzzGeometry(Input& input) {
   const uint64_t size = input.Around(kGiB);
   const uint64_t log_size = input.Around(kDefaultLogSize);
   const auto block_size = static_cast<uint32_t>(input.Around(512));
-  const Result<Geometry> planned = PlanGeometry(size, block_size, log_size);
+  const Layout layout = input.Flag() ? Layout::kMirror : Layout::kShared;
+  const Result<Geometry> planned = PlanGeometry(size, block_size, log_size, layout);
   if (!planned) return;
   CHECK(planned->size == size && planned->log_size == log_size && IsSound(*planned));
   CheckSane(*planned);
-  CHECK_EQ(LargestPool(planned->StoreSize(), log_size), AlignDown(size, kMiB));
+  CHECK_EQ(LargestPool(planned->StoreSize(), log_size, layout), AlignDown(size, kMiB));
 
   const uint64_t larger = input.Around(GrowthLimit(*planned));
   if (const Result<Geometry> grown = Grown(*planned, larger)) {
@@ -266,7 +339,8 @@ void FuzzRingHeader(Input& input) {
 }  // namespace
 
 void Fuzz(Input& input) {
-  constexpr std::array kParts{FuzzSuperblock, FuzzGeometry, FuzzChunkMap, FuzzRingHeader};
+  constexpr std::array kParts{FuzzSuperblock, FuzzGeometry, FuzzChunkMap, FuzzRingHeader,
+                              FuzzMembership};
   kParts[input.Below(kParts.size())](input);
 }
 

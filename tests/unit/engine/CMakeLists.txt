@@ -1,3 +1,4 @@
-brmr_test(engine_test LABEL unit SOURCES claim_rule_test.cc store_format_test.cc
-                                         superblock_limits_test.cc
+brmr_test(engine_test LABEL unit
+          SOURCES backlog_test.cc claim_rule_test.cc election_test.cc membership_test.cc
+                  store_format_test.cc superblock_limits_test.cc
           LIBRARIES brmr_engine)
