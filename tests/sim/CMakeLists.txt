@@ -8,14 +8,18 @@ target_link_libraries(brmr_simulator PUBLIC brmr_engine)
 add_executable(brmr_sim main.cc)
 target_link_libraries(brmr_sim PRIVATE brmr_simulator)
 
-# 2,000 seeds, in parts that can run side by side.
+# 2,000 seeds of each layout, in parts that can run side by side.
 foreach(first 1 501 1001 1501)
   add_test(NAME Simulator.FiveHundredSeedsFrom${first} COMMAND brmr_sim ${first} 500)
-  set_tests_properties(Simulator.FiveHundredSeedsFrom${first} PROPERTIES LABELS sim TIMEOUT 600)
+  add_test(NAME Simulator.FiveHundredMirrorSeedsFrom${first}
+           COMMAND brmr_sim --layout mirror ${first} 500)
+  set_tests_properties(Simulator.FiveHundredSeedsFrom${first}
+                       Simulator.FiveHundredMirrorSeedsFrom${first} PROPERTIES LABELS sim TIMEOUT 600)
 endforeach()
 
 find_package(rapidcheck REQUIRED)
 brmr_test(sim_test LABEL sim
           SOURCES byte_array_test.cc commands_test.cc growth_test.cc history_test.cc log_test.cc
-                  peer_read_test.cc takeover_test.cc
+                  mirror_arbiter_test.cc mirror_legs_test.cc peer_read_test.cc resync_test.cc
+                  takeover_test.cc
           LIBRARIES brmr_simulator rapidcheck)

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <map>
+
 #include "base/aligned_buffer.h"
 #include "engine/pool/head.h"
 #include "tests/sim/sim_disk.h"
@@ -125,7 +127,7 @@ class Cluster : Pinned {
 
     AlignedBuffer ring;
     RingId ring_id;
-    uint64_t powered_since = 0;  // The id of the next command then.
+    uint64_t powered_since = 0;  // The id of the next command then, or zero if it never lost power.
     DiskPath path;
     std::vector<SimCommand*> unread;
     std::unique_ptr<Run> run;
@@ -139,7 +141,7 @@ class Cluster : Pinned {
   Blueprint blueprint_;
   Geometry geometry_;
   std::map<uint64_t, std::unique_ptr<SimCommand>> commands_;
-  uint64_t next_command_ = 0;
+  uint64_t next_command_ = 1;
   uint64_t served_in_past_runs_ = 0;
   uint64_t last_acknowledged_ = 0;  // The highest id of a change that was.
   std::deque<Shelf> shelves_;       // One, or one for each node.

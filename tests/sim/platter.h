@@ -17,8 +17,8 @@ class Platter {
   static constexpr uint64_t kUnit = 512;
   static constexpr uint8_t kDiscarded = 0xd1;  // What a discard leaves in each byte.
 
-  using Unit = std::array<std::byte, kUnit>;
-  using Image = std::unordered_map<uint64_t, Unit>;
+  using Page = std::array<std::byte, kSector>;
+  using Image = std::unordered_map<uint64_t, Page>;
 
   explicit Platter(World& world) : world_(world) {}
 
@@ -33,16 +33,14 @@ class Platter {
   // Each sector in the cache either reaches the platter or goes back to what it was.
   void LoseCache();
 
-  // One bit changes, and the disk does not notice.
-  void Flip(StoreOffset byte) {
-    UnitAt(AlignDown(byte.value, kUnit))[byte.value % kUnit] ^= std::byte{4};
-  }
+  // One byte changes, and the disk does not notice.
+  void Flip(StoreOffset byte);
   // A spoiled sector fails the engine's reads until it is written again.
   void Spoil(StoreOffset sector) { spoiled_.insert(sector.value); }
   void Unspoil() { spoiled_.clear(); }
   [[nodiscard]] bool IsSpoiled(StoreOffset offset, uint64_t length) const;
 
-  [[nodiscard]] const Image& image() const { return units_; }
+  [[nodiscard]] const Image& image() const { return pages_; }
   // Another disk takes this one's place.
   void Replace(Image image);
 
@@ -50,17 +48,17 @@ class Platter {
 
  private:
   struct Cached {
-    Unit before;
-    uint64_t written_at;
+    Page before;
+    std::array<uint64_t, kSector / kUnit> written_at;  // Zero for a sector that is not cached.
   };
 
-  Unit& UnitAt(uint64_t offset);
+  Page& PageAt(uint64_t offset);
 
   World& world_;
-  Image units_;
+  Image pages_;
   std::set<uint64_t> spoiled_;
   std::map<uint64_t, Cached> cache_;
-  uint64_t writes_ = 0;
+  uint64_t writes_ = 1;
 };
 
 }  // namespace brmr::sim

@@ -3,9 +3,9 @@
 namespace brmr::sim {
 namespace {
 
-// In steps, which are beats. A reason may be out of date until the nodes have found each other.
-constexpr int kPatience = 12;
-constexpr int kLongestExile = 5 * kPatience;
+// A reason may be out of date until the nodes have found each other.
+constexpr Duration kPatience = 3 * kTimeouts.takeover / 2;
+constexpr Duration kLongestExile = 5 * kPatience;
 
 bool Says(const std::string& reason, std::string_view words) {
   return reason.find(words) != std::string::npos;
@@ -13,11 +13,15 @@ bool Says(const std::string& reason, std::string_view words) {
 
 }  // namespace
 
+void SeparateOperator::OnHealed() {
+  since_ = world_.now();
+  refusal_.clear();
+}
+
 bool SeparateOperator::Act() {
   const std::optional<size_t> master = cluster_.Master();
-  steps_served_ = master ? steps_served_ + 1 : 0;
-  steps_unserved_ = master ? 0 : steps_unserved_ + 1;
-  if (nemesis_.exile && (steps_served_ > kPatience || steps_unserved_ > kLongestExile)) EndExile();
+  if (std::exchange(served_, master.has_value()) != master.has_value()) since_ = world_.now();
+  if (nemesis_.exile && world_.now() - since_ > (master ? kPatience : kLongestExile)) EndExile();
   if (master) {
     TendLegs(*master);
     return false;
@@ -34,10 +38,10 @@ bool SeparateOperator::Unblock(size_t head) {
     Ask(head, "map", map);
     return false;
   }
-  if (!status.blocked || steps_unserved_ < kPatience) return false;
+  if (!status.blocked || world_.now() - since_ < kPatience) return false;
 
   const bool vouched = nemesis_.exile.has_value();
-  if (Says(status.reason, "--accept-data-loss")) {
+  if (Says(status.reason + std::exchange(refusal_, ""), "--accept-data-loss")) {
     if (!LossIsReal()) return false;
     options.accept_data_loss = true;
     if (vouched) options.claim = Claim::kByForce;
@@ -57,7 +61,7 @@ bool SeparateOperator::Unblock(size_t head) {
 
 void SeparateOperator::TendLegs(size_t master) {
   if (!roster_.Reached()) return roster_.Pursue();
-  if (steps_served_ % 4 != 0) return;
+  if (!world_.OneIn(4)) return;
   for (const LegView& leg : cluster_.head(master)->Status().legs) {
     if (leg.state == LegState::kDiverged && Says(leg.reason, "--discard")) {
       if (cluster_.Agreed().forks.empty()) world_.Violate("a leg has diverged with no force");
@@ -76,7 +80,7 @@ void SeparateOperator::EndExile() {
   const size_t node = std::exchange(nemesis_.exile, {})->node;
   cluster_.kept_off[node] = false;
   cluster_.Start(node);
-  steps_unserved_ = 0;
+  since_ = world_.now();
 }
 
 bool SeparateOperator::LossIsReal() const {
@@ -91,15 +95,17 @@ bool SeparateOperator::LossIsReal() const {
 bool SeparateOperator::Ask(size_t head, const std::string& what,
                            const std::function<void(Head&, Done)>& request) {
   const std::shared_ptr<Process> process = cluster_.process(head)->shared_from_this();
-  const auto succeeded = std::make_shared<std::optional<bool>>();
+  const auto answer = std::make_shared<std::optional<Result<>>>();
   request(*cluster_.head(head),
-          [succeeded, traced = cluster_.Traced(fmt::format("{} at node {}", what, head))](
+          [answer, traced = cluster_.Traced(fmt::format("{} at node {}", what, head))](
               const Result<>& result) {
             traced(result);
-            *succeeded = result.has_value();
+            *answer = result;
           });
-  world_.RunUntil([&] { return succeeded->has_value() || !process->alive(); }, 20s);
-  return succeeded->value_or(false);
+  world_.RunUntil([&] { return answer->has_value() || !process->alive(); }, 20s);
+  const Result<> result = answer->value_or(Fail("no answer"));
+  refusal_ = result ? "" : result.error().message;
+  return result.has_value();
 }
 
 }  // namespace brmr::sim

@@ -15,6 +15,7 @@ class SeparateOperator : Pinned {
         roster_(roster),
         tally_(tally) {}
 
+  void OnHealed();
   // Takes one step. Returns whether that may have lost acknowledged writes.
   bool Act();
 
@@ -31,8 +32,9 @@ class SeparateOperator : Pinned {
   SeparateNemesis& nemesis_;
   Roster& roster_;
   Tally& tally_;
-  int steps_served_ = 0;  // In a row, with a master or without.
-  int steps_unserved_ = 0;
+  bool served_ = false;
+  Duration since_{};     // It has had a master, or none.
+  std::string refusal_;  // Of the last request. It may ask for something too.
 };
 
 }  // namespace brmr::sim

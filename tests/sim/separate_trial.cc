@@ -24,6 +24,7 @@ class SeparateTrial final : public Trial {
   }
 
  private:
+  void OnHealed() override { operator_.OnHealed(); }
   bool ActAsOperator() override { return operator_.Act(); }
   [[nodiscard]] bool Settled() const override { return cluster_.Protected() && roster_.Reached(); }
 
@@ -32,7 +33,8 @@ class SeparateTrial final : public Trial {
     if (!faults_.Has(Fault::kLegs)) return;
     const size_t node = DrawLeg();
     if (world_.OneIn(8)) roster_.BackUp(node);
-    if (!world_.OneIn(6)) return;
+    const bool is_irreplaceable = !cluster_.has_etcd() && cluster_.Master() == node;
+    if (is_irreplaceable || !world_.OneIn(6)) return;
     Load(world_.Below(20), 20us, 2ms);
     roster_.ReplaceDisk(node);
     Insist("a dead disk's leg is not dropped", [&] {
@@ -55,25 +57,14 @@ class SeparateTrial final : public Trial {
   }
 
   void CompareLegs() {
-    const Duration deadline = world_.now() + kTimeToHeal;
-    Insist("the legs do not apply their logs", [&] { return Applied(); });
-    for (std::string odd; world_.violation().empty() && !(odd = FirstDifference()).empty();) {
-      if (world_.now() > deadline) return world_.Violate(odd);
-      world_.RunFor(kTimeouts.takeover);
-    }
+    Insist("the legs do not apply their logs", [this] {
+      return cluster_.Protected() &&
+             cluster_.head(*cluster_.Master())->Status().log.used_bytes == 0;
+    });
+    if (const std::string odd = FirstDifference(); !odd.empty()) world_.Violate(odd);
     for (size_t node = 0; node < cluster_.nodes(); ++node) {
       tally_.legs_compared += roster_.wants(node) ? 1 : 0;
     }
-  }
-
-  [[nodiscard]] bool Applied() const {
-    std::optional<Cursor> tail;
-    for (size_t node = 0; node < cluster_.nodes(); ++node) {
-      if (!roster_.wants(node)) continue;
-      const Cursor own = cluster_.StoredAt(node).tail;
-      if (std::exchange(tail, own).value_or(own) != own) return false;
-    }
-    return true;
   }
 
   [[nodiscard]] std::string FirstDifference() const {

@@ -64,7 +64,7 @@ struct SimDisk::Flight : std::enable_shared_from_this<Flight>, brmr::Pinned {
     if (op == nullptr) return 0;
     if (kind == DiskOp::Kind::kFlush) shelf.platter.Flush(flush_mark);
     if (kind != DiskOp::Kind::kRead) return 0;
-    if (shelf.platter.IsSpoiled(offset, op->length)) return EIO;
+    if (shelf.platter.IsSpoiled(offset, op->length)) return ENODATA;
     shelf.platter.Read(offset, {op->into, op->length});
     return 0;
   }

@@ -116,6 +116,7 @@ void Trial::Load(uint64_t commands, Duration least_gap, Duration most_gap) {
 // Once the faults stop, the pool must come back by itself, unless it has said what it needs.
 void Trial::Settle() {
   nemesis_.Heal();
+  OnHealed();
   const Duration deadline = world_.now() + kTimeToHeal;
   bool lost = false;
   // A fence or a request that was under way may still strike, so it has to hold for a while.

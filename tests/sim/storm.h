@@ -20,6 +20,7 @@ class Trial : Pinned {
  protected:
   Trial(Cluster& cluster, Nemesis& nemesis, Tally& tally);
 
+  virtual void OnHealed() {}
   // Does what the heads ask for, and nothing else. Returns whether that was to accept a loss.
   virtual bool ActAsOperator() = 0;
   [[nodiscard]] virtual bool Settled() const { return cluster_.Protected(); }

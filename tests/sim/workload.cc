@@ -220,7 +220,7 @@ bool Workload::Insist(const Order& order, Duration deadline,
 }
 
 void Workload::Remember(ByteOffset offset, ConstBytes data) {
-  std::ranges::copy(data, &last_seen_[offset.value]);
+  std::memcpy(&last_seen_[offset.value], data.data(), data.size());
 }
 
 void Workload::Judge(const std::string& verdict) {

@@ -5,8 +5,14 @@
 
 namespace brmr::sim {
 
-void World::After(Duration delay, std::function<void()> event) {
-  events_.emplace(now_ + delay, std::move(event));
+void World::After(Duration delay, std::function<void()> event, std::shared_ptr<Process> process) {
+  if (free_slots_.empty()) {
+    free_slots_.push_back(slots_.size());
+    slots_.emplace_back();
+  }
+  agenda_.push({now_ + delay, ++appointments_, free_slots_.back()});
+  slots_[free_slots_.back()] = {std::move(event), std::move(process)};
+  free_slots_.pop_back();
 }
 
 bool World::RunUntil(const std::function<bool()>& reached, Duration patience) {
@@ -14,12 +20,15 @@ bool World::RunUntil(const std::function<bool()>& reached, Duration patience) {
   const Duration deadline = now_ + patience;
   for (uint64_t at_this_instant = 0; violation_.empty();) {
     if (reached()) return true;
-    if (events_.empty() || events_.begin()->first > deadline) break;
-    const auto event = events_.extract(events_.begin());
-    at_this_instant = event.key() == now_ ? at_this_instant + 1 : 0;
+    if (agenda_.empty() || agenda_.top().at > deadline) break;
+    const Appointment next = agenda_.top();
+    agenda_.pop();
+    Event event = std::move(slots_[next.slot]);
+    free_slots_.push_back(next.slot);
+    at_this_instant = next.at == now_ ? at_this_instant + 1 : 0;
     if (at_this_instant > kMaxEventsAtOneInstant) Violate("a head spins");
-    now_ = event.key();
-    event.mapped()();
+    now_ = next.at;
+    event.process ? event.process->Run(std::move(event.run)) : event.run();
   }
   now_ = deadline;
   return false;
@@ -49,9 +58,7 @@ Instant Process::Now() const {
 }
 
 void Process::After(Duration delay, std::function<void()> event) {
-  world_.After(delay, [self = shared_from_this(), event = std::move(event)]() mutable {
-    self->Run(std::move(event));
-  });
+  world_.After(delay, std::move(event), shared_from_this());
 }
 
 void Process::Run(std::function<void()> event) {

@@ -1,8 +1,8 @@
 #pragma once
 
 #include <functional>
-#include <map>
 #include <memory>
+#include <queue>
 #include <random>
 #include <string>
 #include <vector>
@@ -14,13 +14,16 @@ namespace brmr::sim {
 
 using namespace std::chrono_literals;
 
+class Process;
+
 // Virtual time and the one source of chance. Nothing else may decide anything, so a seed replays.
 class World : Pinned {
  public:
   explicit World(uint64_t seed, bool tracing = false) : random_(seed), tracing_(tracing) {}
 
   [[nodiscard]] Duration now() const { return now_; }
-  void After(Duration delay, std::function<void()> event);
+  // With a process, the event runs in it.
+  void After(Duration delay, std::function<void()> event, std::shared_ptr<Process> process = {});
   // False if `patience` ran out first, or a check has failed.
   bool RunUntil(const std::function<bool()>& reached, Duration patience);
   void RunFor(Duration time);
@@ -42,12 +45,27 @@ class World : Pinned {
   }
 
  private:
+  struct Event {
+    std::function<void()> run;
+    std::shared_ptr<Process> process;
+  };
+  struct Appointment {
+    Duration at;
+    uint64_t number;  // Those of one instant keep their order.
+    size_t slot;
+
+    friend auto operator<=>(const Appointment&, const Appointment&) = default;
+  };
+
   void Print(const std::string& line) const;
 
   std::mt19937_64 random_;
   bool tracing_;
   Duration now_{};
-  std::multimap<Duration, std::function<void()>> events_;
+  std::priority_queue<Appointment, std::vector<Appointment>, std::greater<>> agenda_;
+  uint64_t appointments_ = 0;
+  std::vector<Event> slots_;
+  std::vector<size_t> free_slots_;
   std::string violation_;
 };
 
