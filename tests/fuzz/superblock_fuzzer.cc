@@ -82,7 +82,7 @@ void CheckUsable(const Superblock& found) {
   Superblock grown = found;
   grown.generation = grown.epoch.value = grown.salt = grown.tail.sequence.value = UINT64_MAX;
   grown.epoch_start = grown.journaled = grown.tail.position = Position(UINT64_MAX);
-  grown.promise.value = grown.tracked_from.value = UINT64_MAX;
+  grown.promise.value = grown.rival_promise.value = grown.tracked_from.value = UINT64_MAX;
   if (grown.layout == Layout::kShared) {
     grown.witnesses.resize(std::max(grown.witnesses.size(), grown.nodes.size()));
   } else {
@@ -92,7 +92,8 @@ void CheckUsable(const Superblock& found) {
 }
 
 Membership TakeMembership(Input& input) {
-  Membership m{.epoch = Epoch(1), .legs = {{"san1", {{1}}, true}, {"san2", {{2}}, false}}};
+  Membership m{.epoch = Epoch(1),
+               .legs = {{"san1", {{1}}, true}, {"san2", {{2}}, false, input.Flag()}}};
   const std::array numbers{&m.term.value,
                            &m.epoch.value,
                            &m.master.value,
@@ -151,6 +152,7 @@ Superblock TakeSuperblock(Input& input) {
                            &g.data_offset.value,
                            &s.leg.value,
                            &s.promise.value,
+                           &s.rival_promise.value,
                            &s.tracked_from.value};
   for (uint64_t edits = input.Below(8); edits > 0; --edits) {
     const uint64_t field = input.Below(numbers.size() + 7);

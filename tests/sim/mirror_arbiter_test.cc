@@ -63,6 +63,36 @@ TEST(MirrorArbiterTest, WithoutEtcdTheMasterIsFixedUntilItIsPromoted) {
   EXPECT_TRUE(pool.Recover()) << "a master that wrote nothing more has not diverged";
 }
 
+// The master's own leg is resynced from the other head's, which then misses more and more of the
+// changes of membership that follow. However many that is, it may not go on without a write.
+TEST(MirrorArbiterTest, WithoutEtcdALegThatMissedAnAdditionAndItsOwnDropIsNotPromoted) {
+  int refused = 0;
+  for (uint64_t changes_seen = 0; changes_seen <= 2; ++changes_seen) {
+    Mirror pool(2, ArbiterKind::kFixed);
+    pool.Steer({.paused = true});
+    pool.path(0).error_odds = 1;
+    ASSERT_TRUE(pool.FillChunks(0, 8, 1));
+    ASSERT_TRUE(pool.AwaitDropped(0));
+    pool.path(0).Mend();
+    ASSERT_TRUE(pool.AwaitLeg(0, LegState::kSyncing));
+    pool.Rest();
+    const Epoch last_seen = pool.Agreed().epoch + changes_seen;
+    pool.Steer({});
+    ASSERT_TRUE(pool.RunUntil([&] { return pool.StoredAt(1).membership.epoch >= last_seen; }, 20s));
+    pool.path(1).writes_stalled = true;
+    pool.RunFor(200ms);
+    pool.PowerOff(1);
+    pool.path(1).Mend();
+    const bool acknowledged = pool.Write(0, 0, Filled(512, 2), 3s);
+    pool.PowerOff(0);
+    pool.Start(1);
+    const bool promoted = pool.Promote(1, /*vouched=*/false).has_value();
+    EXPECT_FALSE(acknowledged && promoted) << changes_seen;
+    refused += acknowledged ? 1 : 0;
+  }
+  EXPECT_GT(refused, 0);
+}
+
 TEST(MirrorArbiterTest, AHealthyPoolServesWhileEtcdIsDownAndADropWaits) {
   Mirror pool;
   pool.ledger(0).out_of_reach = {true, true};

@@ -79,6 +79,17 @@ TEST(ResyncTest, KeepsHolesAndMakesThoseThatWereFreed) {
   EXPECT_EQ(pool.Leg(1).resync_moved, kChunk);
 }
 
+TEST(ResyncTest, MakesAHoleWhereAnEarlierResyncFoundData) {
+  Mirror pool;
+  Miss(pool, 0, 4);
+  ASSERT_TRUE(pool.Recover());
+  Miss(pool, 0, 0);
+  ASSERT_TRUE(pool.Free(kChunk, kChunk));
+  pool.Rest();
+  ASSERT_TRUE(pool.Recover());
+  EXPECT_FALSE(ReadLeg(pool.platter(1))->in_use[1]);
+}
+
 TEST(ResyncTest, AChunkThatIsFreedBetweenItsSurveyAndItsCopyStaysAHole) {
   Mirror pool;
   Miss(pool, 0, 4);

@@ -37,6 +37,7 @@ void Resync::Wake() {
   for (const auto& [place, feed] : setting_.feeds) {
     if (feed->backlog) feed->backlog->RestartClock(now);
   }
+  in_use_to_ = in_use_from_;  // A leg that joins now has missed what was freed since the survey.
   wake_.Notify();
   setting_.progress.Notify();
 }

@@ -143,6 +143,28 @@ TEST_F(ElectionTest, WithoutEtcdTheLastMasterResumesAloneUnlessARivalHasClaimedA
   EXPECT_THAT(Refusal(), HasSubstr("waits for a"));
 }
 
+TEST_F(ElectionTest, AClaimOfItsOwnThatFailedDoesNotHideTheRivals) {
+  pool_.master = NodeId(1);
+  pool_.term = Term(5);
+  Use(ArbiterKind::kFixed);
+  facts_.registered = pool_;
+  facts_.reports[0].reset();
+  facts_.reports[2]->promise = Term(7);
+  facts_.reports[2]->rival_promise = Term(4);
+  EXPECT_TRUE(Stand(facts_).value().needs_no_rival);
+  facts_.reports[2]->rival_promise = Term(6);
+  EXPECT_THAT(Refusal(), HasSubstr("waits for a"));
+}
+
+TEST_F(ElectionTest, WithoutEtcdALegThatWasExpectedMayHaveGoneOnAlone) {
+  pool_.legs[0].current = false;
+  pool_.legs[0].expected = true;
+  Use(ArbiterKind::kFixed);
+  facts_.reports[0].reset();
+  facts_.wishes.promote = true;
+  EXPECT_THAT(Refusal(), AllOf(HasSubstr("waits for a"), HasSubstr("--force")));
+}
+
 TEST_F(ElectionTest, AChangeOfArbiterIsRefusedWhileMapped) {
   facts_.arbiter = ArbiterKind::kFixed;
   EXPECT_THAT(Refusal(), HasSubstr("it was mapped with etcd"));

@@ -17,7 +17,7 @@ Membership Full() {
           .mapped = true,
           .arbiter = ArbiterKind::kEtcd,
           .size = kGiB,
-          .legs = {{"a", {{1}}, true}, {"b", {{2}}, false}, {}, {"d", {{4}}, true}},
+          .legs = {{"a", {{1}}, true}, {"b", {{2}}, false, true}, {}, {"d", {{4}}, true}},
           .log = {Epoch(11), 0xabc, {Position(5 * kSector), Sequence(99)}, Epoch(9), Position(640)},
           .forks = {{41, Epoch(3)}, {42, Epoch(8)}}};
 }
@@ -112,6 +112,7 @@ TEST(MembershipTest, TheLargestFitsASuperblockBesideTheLargestState) {
       .tracked_from = Position(640)};
   superblock.membership.legs.assign(kMaxLegs, {std::string(kMaxName, 'n'), {{1}}, true});
   superblock.membership.forks.assign(Membership::kMaxForks, {UINT64_MAX, Epoch(kMaxCount - 1)});
+  superblock.rival_promise = Term(7);
   superblock.nodes.assign(kMaxLegs, std::string(kMaxName, 'n'));
   std::vector<std::byte> slot(kSuperblockSlot);
   const Result<FoundSuperblock> found =
