@@ -1,6 +1,7 @@
 # The protocol logic. It does no I/O of its own, so the simulator can run it.
 add_library(brmr_engine STATIC
   layout/mirror.cc
+  layout/reed_solomon.cc
   log/applier.cc
   log/atomics.cc
   log/batch.cc
@@ -42,6 +43,7 @@ add_library(brmr_engine STATIC
   separate/master/gatherer.cc
   separate/master/mender.cc
   separate/master/mender_verify.cc
+  separate/master/outboxes.cc
   separate/master/reign.cc
   separate/master/reign_joins.cc
   separate/master/reign_takeover.cc
@@ -62,12 +64,14 @@ add_library(brmr_engine STATIC
   store/map_page.cc
   store/membership.cc
   store/store_watch.cc
+  store/striping.cc
   store/superblock.cc
   store/superblock_body.cc
   store/superblock_io.cc)
 brmr_protos(brmr_engine pool/pair.proto separate/leg.proto store/superblock.proto)
 # Of rdma/ it needs the interfaces only, so no real transport is linked.
 target_link_libraries(brmr_engine PUBLIC brmr_base)
+brmr_use(brmr_engine PRIVATE libisal)
 
 add_subdirectory(arbiter)
 add_subdirectory(host)

@@ -8,23 +8,28 @@ namespace {
 class Mirror final : public Code {
  public:
   [[nodiscard]] size_t needed() const override { return 1; }
+  [[nodiscard]] size_t fragments() const override { return 1; }
 
-  void Decode(std::span<const Fragment> fragments, Bytes into) const override {
-    std::memcpy(into.data(), fragments.front().bytes.data(), fragments.front().bytes.size());
+  void Encode(ConstBytes stripes, std::span<const Bytes> into) const override {
+    std::memcpy(into.front().data(), stripes.data(), stripes.size());
   }
 
-  void Rebuild(std::span<const Fragment> fragments, NodeId /*leg*/, Bytes into) const override {
-    Decode(fragments, into);
+  void Decode(std::span<const Fragment> from, Bytes into) const override {
+    Encode(from.front().bytes, {&into, 1});
   }
 
-  [[nodiscard]] std::vector<Fragment> Vote(std::span<const Fragment> fragments,
+  void Rebuild(std::span<const Fragment> from, NodeId /*leg*/, Bytes into) const override {
+    Decode(from, into);
+  }
+
+  [[nodiscard]] std::vector<Fragment> Vote(std::span<const Fragment> from,
                                            std::optional<NodeId> trusted) const override {
-    for (const Fragment& candidate : fragments) {
+    for (const Fragment& candidate : from) {
       std::vector<Fragment> alike;
-      for (const Fragment& other : fragments) {
+      for (const Fragment& other : from) {
         if (AsText(other.bytes) == AsText(candidate.bytes)) alike.push_back(other);
       }
-      if (trusted ? candidate.leg == trusted : 2 * alike.size() > fragments.size()) return alike;
+      if (trusted ? candidate.leg == trusted : 2 * alike.size() > from.size()) return alike;
     }
     return {};
   }
@@ -32,8 +37,6 @@ class Mirror final : public Code {
 
 }  // namespace
 
-std::unique_ptr<Code> Code::Of(const Superblock& /*superblock*/) {
-  return std::make_unique<Mirror>();
-}
+std::unique_ptr<Code> MakeMirror() { return std::make_unique<Mirror>(); }
 
 }  // namespace brmr

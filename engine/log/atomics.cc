@@ -7,17 +7,11 @@ namespace {
 
 constexpr size_t kLargestKeptBuffer = 128 * kKiB;
 
-// Turns `blocks` into what the command writes, unless it finds that they differ.
-Outcome Modify(Command& command, Bytes blocks) {
-  if (command.kind == Command::Kind::kOrWrite) {
-    std::ranges::transform(blocks, command.data, blocks.begin(), std::bit_or());
-    return Outcome::kDone;
+void FillWith(ConstBytes block, Bytes into) {
+  if (block.empty()) std::ranges::fill(into, std::byte{0});
+  for (size_t at = 0; !block.empty() && at < into.size(); at += block.size()) {
+    std::ranges::copy(block, &into[at]);
   }
-  const auto differs = std::ranges::mismatch(blocks, command.data).in1;
-  command.answer.bytes = static_cast<uint64_t>(differs - blocks.begin());
-  if (differs != blocks.end()) return Outcome::kMiscompare;
-  std::ranges::copy(command.data.last(blocks.size()), blocks.begin());
-  return Outcome::kDone;
 }
 
 }  // namespace
@@ -26,10 +20,10 @@ bool Atomics::HoldsUp(const Command& change) const {
   if (idle()) return false;
   // Their guards were checked when they began.
   if (change.kind == Command::Kind::kSetState) return true;
-  if (IsAtomic(change) && busy_ == slots_.size()) return true;
+  if (MustRead(change) && busy_ == slots_.size()) return true;
   return std::ranges::any_of(slots_, [&](const Slot& slot) {
-    return slot.stage != Slot::Stage::kFree && slot.offset < change.offset + change.extent() &&
-           change.offset < slot.offset + slot.extent();
+    return slot.stage != Slot::Stage::kFree && slot.begin < change.offset + change.extent() &&
+           change.offset < slot.end;
   });
 }
 
@@ -40,18 +34,36 @@ void Atomics::Begin(Command& command, Position head) {
   slot.stage = Slot::Stage::kWaiting;
   slot.command = &command;
   slot.after = head;
-  slot.blocks.resize(command.extent());
-  slot.offset = command.offset;
-  slot.data = slot.blocks;
+  slot.begin = ByteOffset(AlignDown(command.offset.value, stripe_));
+  slot.end = ByteOffset(AlignUp(command.offset.value + command.extent(), stripe_));
+  const uint64_t length = slot.end - slot.begin;
+  slot.blocks.resize(command.kind == Command::Kind::kFill ? std::min(length, 2 * stripe_) : length);
 }
 
+// A plain change needs only the stripes at its ends, and of those only the ones that it cuts.
 void Atomics::StartReads(Position acked) {
   if (idle()) return;
   for (Slot& slot : slots_) {
     if (slot.stage != Slot::Stage::kWaiting || slot.after > acked) continue;
     slot.stage = Slot::Stage::kReading;
-    handlers_.read(slot);
+    if (IsAtomic(*slot.command) || slot.end - slot.begin <= 2 * stripe_) {
+      ReadPart(slot, slot.begin, slot.blocks);
+    } else if (slot.command->offset != slot.begin || !ReadLastStripe(slot)) {
+      ReadPart(slot, slot.begin, std::span(slot.blocks).first(stripe_));
+    }
   }
+}
+
+void Atomics::ReadPart(Slot& slot, ByteOffset offset, Bytes into) const {
+  slot.offset = offset;
+  slot.data = into;
+  handlers_.read(slot);
+}
+
+bool Atomics::ReadLastStripe(Slot& slot) const {
+  if (slot.command->offset + slot.command->extent() == slot.end) return false;
+  ReadPart(slot, ByteOffset(slot.end.value - stripe_), std::span(slot.blocks).last(stripe_));
+  return true;
 }
 
 bool Atomics::Owns(const Command& read) const {
@@ -59,20 +71,74 @@ bool Atomics::Owns(const Command& read) const {
 }
 
 void Atomics::OnRead(Slot& slot, Outcome outcome) {
-  if (outcome == Outcome::kDone) outcome = Modify(*slot.command, slot.blocks);
+  const bool has_end = slot.offset + slot.data.size() == slot.end;
+  if (outcome == Outcome::kDone && !has_end && ReadLastStripe(slot)) return;
+  if (outcome == Outcome::kDone && slot.command->kind == Command::Kind::kFill) {
+    PlanFill(slot);
+  } else if (outcome == Outcome::kDone) {
+    outcome = Modify(slot);
+  }
   if (outcome != Outcome::kDone) return handlers_.on_refused(Vacate(slot), outcome);
   slot.stage = Slot::Stage::kReady;
   handlers_.on_ready();
 }
 
+// Turns the blocks into what the command writes, unless it finds that they differ.
+Outcome Atomics::Modify(Slot& slot) {
+  Command& command = *slot.command;
+  const Bytes blocks =
+      std::span(slot.blocks).subspan(command.offset - slot.begin, command.extent());
+  slot.changes = {{RecordKind::kWrite, slot.begin, slot.blocks.size(), slot.blocks}};
+  if (command.kind == Command::Kind::kOrWrite) {
+    std::ranges::transform(blocks, command.data, blocks.begin(), std::bit_or());
+    return Outcome::kDone;
+  }
+  if (command.kind == Command::Kind::kCompareAndWrite) {
+    const auto differs = std::ranges::mismatch(blocks, command.data).in1;
+    command.answer.bytes = static_cast<uint64_t>(differs - blocks.begin());
+    if (differs != blocks.end()) return Outcome::kMiscompare;
+  }
+  std::memcpy(blocks.data(), command.data.last(blocks.size()).data(), blocks.size());
+  return Outcome::kDone;
+}
+
+// A stripe that it cuts is written, unless it ends up all zeros and can be freed with the rest.
+void Atomics::PlanFill(Slot& slot) const {
+  const Command& command = *slot.command;
+  const Bytes blocks = slot.blocks;
+  const uint64_t kept_before = command.offset - slot.begin;
+  const uint64_t kept_after = slot.end - (command.offset + command.length);
+  FillWith(command.data, blocks.subspan(kept_before, blocks.size() - kept_before - kept_after));
+  const auto is_filled = [&](ConstBytes kept) {
+    const auto is_zero = [](std::byte byte) { return byte == std::byte{0}; };
+    return kept.empty() || (command.data.empty() && std::ranges::all_of(kept, is_zero));
+  };
+  const bool writes_first = !is_filled(blocks.first(kept_before));
+  const bool writes_last = !is_filled(blocks.last(kept_after));
+  const ByteOffset begin = slot.begin + (writes_first ? stripe_ : 0);
+  const ByteOffset end(slot.end.value - (writes_last ? stripe_ : 0));
+  if (begin >= end) {
+    slot.changes = {{RecordKind::kWrite, slot.begin, blocks.size(), blocks}};
+    return;
+  }
+  slot.changes.clear();
+  if (writes_first)
+    slot.changes.push_back({RecordKind::kWrite, slot.begin, stripe_, blocks.first(stripe_)});
+  slot.changes.push_back({RecordKind::kFill, begin, end - begin, command.data});
+  if (writes_last) slot.changes.push_back({RecordKind::kWrite, end, stripe_, blocks.last(stripe_)});
+}
+
 Atomics::Ready Atomics::FirstReady() const {
   if (idle()) return {};
   const auto* slot = std::ranges::find(slots_, Slot::Stage::kReady, &Slot::stage);
-  return slot == slots_.end() ? Ready{} : Ready{slot->command, slot->blocks};
+  if (slot == slots_.end()) return {};
+  return {slot->command, slot->changes.front(), slot->changes.size() == 1};
 }
 
-void Atomics::Release(const Command& command) {
-  Vacate(*std::ranges::find(slots_, &command, &Slot::command));
+void Atomics::Pop(const Command& command) {
+  Slot& slot = *std::ranges::find(slots_, &command, &Slot::command);
+  slot.changes.erase(slot.changes.begin());
+  if (slot.changes.empty()) Vacate(slot);
 }
 
 void Atomics::CancelAll() {

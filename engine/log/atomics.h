@@ -9,9 +9,10 @@
 
 namespace brmr {
 
-// The commands that write what follows from the blocks that they find. Each keeps other changes off
-// its blocks, waits until all earlier ones are acknowledged, reads, and then becomes a plain write.
-// Changes to other blocks go on meanwhile, up to the first that has to wait.
+// The commands that write what follows from the blocks that they find: the atomic ones, and any
+// change of part of a stripe. Each keeps other changes off its stripes, waits until all earlier
+// ones are acknowledged, reads, and then becomes plain records of whole stripes. Changes to other
+// stripes go on meanwhile, up to the first that has to wait.
 class Atomics : Pinned {
  public:
   static constexpr size_t kAtOnce = 8;
@@ -23,17 +24,17 @@ class Atomics : Pinned {
     std::function<void(Command&, Outcome)> on_refused;
   };
 
-  // A command whose turn it is, and what it writes.
+  // A command whose turn it is, and its next record. Only a fill can have more than one.
   struct Ready {
     Command* command = nullptr;
-    ConstBytes payload;
+    Change change;
+    bool last = false;
   };
 
-  explicit Atomics(Handlers handlers) : handlers_(std::move(handlers)) {}
+  Atomics(uint64_t stripe, Handlers handlers) : stripe_(stripe), handlers_(std::move(handlers)) {}
 
-  [[nodiscard]] static bool IsAtomic(const Command& command) {
-    return command.kind == Command::Kind::kCompareAndWrite ||
-           command.kind == Command::Kind::kOrWrite;
+  [[nodiscard]] bool MustRead(const Command& change) const {
+    return IsAtomic(change) || change.offset.value % stripe_ != 0 || change.extent() % stripe_ != 0;
   }
 
   [[nodiscard]] bool idle() const { return busy_ == 0; }
@@ -47,8 +48,8 @@ class Atomics : Pinned {
   [[nodiscard]] bool Owns(const Command& read) const;
 
   [[nodiscard]] Ready FirstReady() const;
-  // The command is the caller's again. Its payload is gone.
-  void Release(const Command& command);
+  // That record is in the log. After the last, the command is the caller's again.
+  void Pop(const Command& command);
 
   // Gives up those that are not reading. The others end with their reads.
   void CancelAll();
@@ -63,12 +64,24 @@ class Atomics : Pinned {
     Stage stage = Stage::kFree;
     Command* command = nullptr;
     Position after;
-    std::vector<std::byte> blocks;
+    ByteOffset begin;  // Of its stripes.
+    ByteOffset end;
+    std::vector<std::byte> blocks;  // All of them. Of a long fill, the first and the last.
+    std::vector<Change> changes;
   };
 
+  static bool IsAtomic(const Command& command) {
+    return command.kind == Command::Kind::kCompareAndWrite ||
+           command.kind == Command::Kind::kOrWrite;
+  }
+  void ReadPart(Slot& slot, ByteOffset offset, Bytes into) const;
+  [[nodiscard]] bool ReadLastStripe(Slot& slot) const;
   void OnRead(Slot& slot, Outcome outcome);
+  [[nodiscard]] static Outcome Modify(Slot& slot);
+  void PlanFill(Slot& slot) const;
   Command& Vacate(Slot& slot);
 
+  uint64_t stripe_;
   Handlers handlers_;
   std::array<Slot, kAtOnce> slots_;
   size_t busy_ = 0;

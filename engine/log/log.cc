@@ -7,8 +7,8 @@
 namespace brmr {
 
 Log::Log(const LogParts& parts, Beater& beater, Signal& progress, const Options& options)
-    : Sequencer(parts.superblock.durable().geometry, parts.superblock.durable().state,
-                options.head.position, progress),
+    : Sequencer(parts.superblock.durable().geometry, parts.superblock.durable().geometry.block_size,
+                parts.superblock.durable().state, options.head.position, progress),
       parts_(parts),
       reads_need_proof_(options.reads_need_proof),
       tail_(parts.superblock.durable().tail.position),

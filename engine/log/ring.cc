@@ -13,6 +13,7 @@ namespace {
 constexpr size_t kSlice = 16 * kKiB;
 
 uint32_t CopyAndChecksum(std::byte* to, ConstBytes from) {
+  if (to == from.data()) return Crc32c(from);
   // A short payload goes through the cache. The acknowledgement then need not wait for it to reach
   // memory, and whoever sends or journals it next finds it warm.
   if (from.size() <= kSlice) {

@@ -57,7 +57,11 @@ class Appender {
   // Whether a record of this size fits without overwriting `tail`. It may pad up to the lap's end.
   [[nodiscard]] bool MakeRoom(uint64_t record_size, Position tail);
 
-  // The payload is copied: the caller may reuse it on return. It must fit in this lap.
+  // Where the next record's payload goes.
+  [[nodiscard]] Bytes NextPayload(uint64_t size) const {
+    return ring_.At(head_.position, sizeof(RecordHeader) + size).last(size);
+  }
+  // The payload is copied, unless it is in its place already. It must fit in this lap.
   RecordHeader Append(const Change& change);
 
   // Both do nothing if the head is there already.

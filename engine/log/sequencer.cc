@@ -16,19 +16,20 @@ Change ChangeOf(const Command& command) {
 
 }  // namespace
 
-Sequencer::Sequencer(const Geometry& geometry, SharedState state, Position acked, Signal& progress)
+Sequencer::Sequencer(const Geometry& geometry, uint64_t stripe, SharedState state, Position acked,
+                     Signal& progress)
     : state_(std::move(state)),
       progress_(progress),
       geometry_(geometry),
       acked_(acked),
-      atomics_({.read = [this](Command& read) { Read(read); },
-                .on_ready = [this] { Advance(); },
-                .on_refused =
-                    [this](Command& command, Outcome outcome) {
-                      Conclude(command, outcome);
-                      Advance();
-                      progress_.Notify();
-                    }}) {}
+      atomics_(stripe, {.read = [this](Command& read) { Read(read); },
+                        .on_ready = [this] { Advance(); },
+                        .on_refused =
+                            [this](Command& command, Outcome outcome) {
+                              Conclude(command, outcome);
+                              Advance();
+                              progress_.Notify();
+                            }}) {}
 
 void Sequencer::Submit(Command& command) {
   // The other head may hear of a larger size before it counts here.
@@ -63,11 +64,10 @@ void Sequencer::Advance() {
 
 void Sequencer::Admit() {
   for (Atomics::Ready ready; (ready = atomics_.FirstReady()).command != nullptr;) {
-    const Change write{RecordKind::kWrite, ready.command->offset, ready.payload.size(),
-                       ready.payload};
-    if (!MakeRoom(write)) return;
-    Place(*ready.command, write);
-    atomics_.Release(*ready.command);
+    if (!Fits(ready.change)) return;
+    const Position end = Place(*ready.command, ready.change);
+    if (ready.last) AwaitAck(*ready.command, end, Outcome::kDone);
+    atomics_.Pop(*ready.command);
   }
   while (!waiting_for_room_.empty() && AdmitFirst()) {
   }
@@ -82,23 +82,30 @@ bool Sequencer::AdmitFirst() {
     return true;
   }
   if (atomics_.HoldsUp(command)) return false;
-  if (Atomics::IsAtomic(command)) {
+  if (atomics_.MustRead(command)) {
     atomics_.Begin(waiting_for_room_.Pop(), head());
     return true;
   }
   const Change change = ChangeOf(command);
-  const bool fill = change.kind == RecordKind::kFill;
-  if ((fill && fills() >= Index::kMaxFills) || !MakeRoom(change)) return false;
-  Place(waiting_for_room_.Pop(), change);
-  if (fill && (fills() > Index::kMaxFills / 2 || IsLongPattern(command))) Hurry();
+  if (!Fits(change)) return false;
+  waiting_for_room_.Pop();
+  AwaitAck(command, Place(command, change), Outcome::kDone);
   return true;
 }
 
-void Sequencer::Place(Command& command, const Change& change) {
+bool Sequencer::Fits(const Change& change) {
+  return (change.kind != RecordKind::kFill || fills() < Index::kMaxFills) && MakeRoom(change);
+}
+
+// Returns the record's end.
+Position Sequencer::Place(const Command& command, const Change& change) {
   const RecordHeader record = Append(change);
   const Position end = record.next().position;
   if (change.kind == RecordKind::kState) next_state_ = {end, StateOf(record, change.payload)};
-  AwaitAck(command, end, Outcome::kDone);
+  if (command.kind == Command::Kind::kFill &&
+      (fills() > Index::kMaxFills / 2 || IsLongPattern(command)))
+    Hurry();
+  return end;
 }
 
 void Sequencer::AwaitAck(Command& command, Position end, Outcome outcome) {

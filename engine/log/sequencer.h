@@ -25,8 +25,11 @@ class Sequencer : Pinned {
   void Advance();
 
  protected:
-  // `geometry` is the pool's, and may grow. `progress` is notified when the log has moved on.
-  Sequencer(const Geometry& geometry, SharedState state, Position acked, Signal& progress);
+  // `geometry` is the pool's, and may grow. Every change that reaches the log is whole stripes, and
+  // so is every read of its own, which may pass the pool's end. `progress` is notified when the log
+  // has moved on.
+  Sequencer(const Geometry& geometry, uint64_t stripe, SharedState state, Position acked,
+            Signal& progress);
 
   [[nodiscard]] virtual Position head() const = 0;
   [[nodiscard]] virtual size_t fills() const = 0;  // Of those between the tail and the head.
@@ -66,7 +69,8 @@ class Sequencer : Pinned {
 
   void Admit();
   [[nodiscard]] bool AdmitFirst();
-  void Place(Command& command, const Change& change);
+  [[nodiscard]] bool Fits(const Change& change);
+  Position Place(const Command& command, const Change& change);
   void AwaitAck(Command& command, Position end, Outcome outcome);
   [[nodiscard]] bool IsLongPattern(const Command& command) const;
   void Conclude(Command& command, Outcome outcome);

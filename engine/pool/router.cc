@@ -11,7 +11,7 @@ Router::Router(Clock& clock, Timeouts timeouts, const Superblock& known, Session
       forwarder_(
           clock_, session, timeouts, [this](Command& command) { waiting_.Push(command); },
           [this] { Dispatch(); }),
-      server_(session, known.geometry),
+      server_(session, known.shape().pool()),
       own_reads_(own_reads) {}
 
 void Router::Steer(Sequencer* log, bool worth_waiting) {

@@ -27,7 +27,9 @@ inline constexpr uint64_t kMaxPatternFill = 256 * kMiB;
 
 // What is asked of a pool. Each takes effect at one instant between Submit and Complete, whole or
 // not at all, in one order for both heads. A read is the exception: each of its blocks has an
-// instant of its own. The submitter owns it, and keeps it and its data in place until Complete.
+// instant of its own. And in a dispersed pool, a fill that cuts stripes is up to three changes,
+// from its start to its end. The submitter owns it, and keeps it and its data in place until
+// Complete.
 class Command {
  public:
   // Ranges start at `offset`, and are whole blocks inside the pool: at least one.

@@ -53,7 +53,7 @@ bool IsFirstMap(const ElectionFacts& facts, const Membership& stored) {
 }
 
 Result<Candidacy> StandFirst(const ElectionFacts& facts) {
-  Membership first{.size = facts.own.geometry.size};
+  Membership first{.size = facts.own.shape().pool().size};
   for (NodeId place; place.value < facts.own.nodes.size(); place += 1) {
     const std::string& node = facts.own.nodes[place.value];
     if (node.empty()) {
@@ -105,7 +105,8 @@ Result<Candidacy> StandWithProof(const ElectionFacts& facts, const Membership& p
   const size_t answering = CurrentReports(facts, pool).size();
   if (answering < facts.needed) {
     return Fail(
-        "it waits for {}: no leg that answers has the newest writes. If those are lost for good, "
+        "it waits for {}: the legs that answer do not have the newest writes. If those are lost "
+        "for good, "
         "`{}` goes on from older data",
         Missing(facts, pool), by_force);
   }
@@ -145,7 +146,7 @@ Result<Candidacy> StandByForce(const ElectionFacts& facts, const Membership& new
     if (older.CurrentLegs() >= facts.needed) best = older;
   }
   if (!best) {
-    return Fail("it waits for {}: the legs that answer were being resynced, and hold no whole copy",
+    return Fail("it waits for {}: the legs that answer hold no whole copy between them",
                 Missing(facts, newest));
   }
   if (best->forks.size() == Membership::kMaxForks) best->forks.erase(best->forks.begin());

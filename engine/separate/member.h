@@ -18,6 +18,10 @@ struct Outbox {
   rdma::Region* region;  // The same, registered. It gets a link to each other leg.
 };
 
+[[nodiscard]] inline size_t OutboxesOf(const Superblock& superblock) {
+  return superblock.layout == Layout::kDisperse ? superblock.nodes.size() : 1;
+}
+
 // Everything through which a member touches the world. All of it outlives the member.
 struct MemberParts {
   Clock& clock;
@@ -30,7 +34,7 @@ struct MemberParts {
   // The rest is for the two heads only.
   Registry* registry = nullptr;
   ArbiterKind arbiter_kind = ArbiterKind::kFixed;  // kEtcd if the registry is.
-  std::vector<Outbox> outboxes;                    // One for a mirror.
+  std::vector<Outbox> outboxes;                    // OutboxesOf the superblock.
   // Opens a channel that ends in the other head's Accept.
   std::function<std::unique_ptr<rdma::Channel>()> connect;
   // Opens a channel that ends in AcceptHead on that node, which is never this one.
@@ -64,7 +68,7 @@ struct VerifyOptions {
 //   other claims are all alike, and MapOptions::arbiter is ignored.
 // - Promote needs that proof too, unless it is `vouched`.
 // - Switchover needs only that the other head is running, whatever the state of its leg.
-// - Grow needs every leg to be current, and to have the room.
+// - Grow takes the pool's size. It needs every leg to be current, and to have the room.
 //
 // In Status, the superblock is this leg's own, but its `membership`, `nodes`, `mapped`, `epoch` and
 // `master` are the newest that the member has heard of. `peer_current` says that every leg is.

@@ -22,7 +22,7 @@ void SeparateMember::SetDurability(Durability durability, Done done) {
 
 void SeparateMember::Grow(uint64_t size, Done done) {
   const auto grow = [this, size](Membership& next) -> Result<> {
-    const Result<Geometry> grown = Grown(reign_->geometry(), size);
+    const Result<Shape> grown = Grown(reign_->shape(), size);
     if (!grown) return Fail(grown);
     for (const Membership::Leg& leg : next.legs) {
       if (!leg.current && !leg.node.empty()) {
@@ -30,7 +30,7 @@ void SeparateMember::Grow(uint64_t size, Done done) {
                     leg.node);
       }
     }
-    next.size = grown->size;
+    next.size = size;
     return {};
   };
   Begin(Amend(grow), std::move(done));
@@ -50,7 +50,8 @@ void SeparateMember::AdmitLeg(NodeId place, const std::string& node, const Uuid&
       if (next.legs[place.value].store == store) return {};
       return Fail("the leg on {} is still current, with another store", node);
     }
-    if (place.value >= kMaxLegs || node.empty() || node.size() > kMaxName)
+    if (place.value >= (code_->fragments() > 1 ? code_->fragments() : kMaxLegs) || node.empty() ||
+        node.size() > kMaxName)
       return Fail("it has no place for {}", node);
     // The places of legs that were defined, but have no store yet, stay free.
     next.legs.resize(std::max<size_t>(next.legs.size(), place.value + 1));

@@ -38,11 +38,11 @@ HeadStatus SeparateMember::Status() const {
   if (log() != nullptr) {
     status.master = self_;
     status.log = log()->Status();
-    status.superblock.geometry = reign_->geometry();
+    status.superblock.Reshape(reign_->shape());
     status.superblock.durability = reign_->policy().durability;
     status.superblock.drained = reign_->policy().drained;
   } else if (known_.mapped) {
-    status.superblock.geometry.size = known_.membership.size;
+    status.superblock.Reshape(known_.shape().WithSize(known_.membership.size));
     if (!is_head()) status.master = leg_.leader();
     if (session_.OtherIs(pair::State::MASTER) || LedFromOutOfReach()) status.master = other_id();
   }
@@ -134,8 +134,8 @@ bool SeparateMember::Protected() const {
   if (log() == nullptr)
     return role_ == Role::kPeer && session_.other() != nullptr && session_.other()->peer_current();
   const auto is_fed = [](const auto& feed) { return feed.second->replica() != nullptr; };
-  const auto is_current = [](const LegView& leg) {
-    return leg.node.empty() || leg.state == LegState::kCurrent;
+  const auto is_current = [this](const LegView& leg) {
+    return leg.state == LegState::kCurrent || (leg.node.empty() && code_->fragments() == 1);
   };
   return (reign_->settled() || paused_) && session_.other() != nullptr &&
          std::ranges::all_of(reign_->feeds(), is_fed) && std::ranges::all_of(Legs(), is_current);
@@ -195,12 +195,16 @@ std::string SeparateMember::Reason() const {
     }
   }
   if (role_ != Role::kMaster) return fmt::format("{} is taking over", own_name());
+  if (code_->fragments() > 1 && std::ranges::count(known_.nodes, "") > 0) {
+    return fmt::format("a leg has been removed. To fill its place: brmr leg add {} NODE",
+                       known_.pool_name);
+  }
   return Protected() ? "" : "its legs are joining";
 }
 
 void SeparateMember::ReportChange() {
   auto now = std::tuple(role_, path_state(), other_path_state(), Protected(),
-                        log() != nullptr ? reign_->geometry().size : known_.membership.size,
+                        log() != nullptr ? reign_->shape().pool().size : known_.membership.size,
                         known_.membership.epoch, Reason() + ArbiterTrouble());
   if (now == reported_) return;
   reported_ = std::move(now);

@@ -10,7 +10,8 @@ std::unique_ptr<Member> Member::Start(MemberParts parts, const Superblock& super
                                       Timeouts timeouts) {
   CHECK(superblock.layout != Layout::kShared);
   CHECK_EQ(parts.ring.bytes.size(), superblock.geometry.log_size);
-  CHECK(superblock.leg.value >= kHeads || (parts.registry != nullptr && !parts.outboxes.empty()));
+  CHECK(superblock.leg.value >= kHeads ||
+        (parts.registry != nullptr && parts.outboxes.size() == OutboxesOf(superblock)));
   return std::make_unique<SeparateMember>(std::move(parts), superblock, timeouts);
 }
 
@@ -243,7 +244,7 @@ void SeparateMember::Tend() {
   const bool worth_waiting =
       is_head() && role_ != Role::kStopped && WhyBlocked().empty() && !LedFromOutOfReach();
   router_.Steer(paused_ ? nullptr : log(), worth_waiting);
-  peer_reads_.Steer(role_ == Role::kPeer && code_->needed() == 1 &&
+  peer_reads_.Steer(role_ == Role::kPeer && code_->fragments() == 1 &&
                     known_.membership.IsCurrent(self_) && leg_.Trouble().empty());
   ReportChange();
 }

@@ -19,8 +19,6 @@ uint64_t MapOffset(Layout layout) {
 }
 uint64_t JournalOffset(Layout layout) { return MapOffset(layout) + 2 * kMapRoom; }
 
-bool IsBlockSize(uint32_t size) { return size == 512 || size == 4096; }
-
 }  // namespace
 
 uint64_t Geometry::ChunkLength(uint64_t chunk) const {
@@ -87,7 +85,8 @@ bool IsSound(const Geometry& geometry) {
   };
   // In this order, no sum overflows and no divisor is zero.
   const Geometry& g = geometry;
-  return IsBlockSize(g.block_size) && within(g.size, g.block_size, kMaxPoolSize, g.block_size) &&
+  return within(g.block_size, 512, kSector, 512) && std::has_single_bit(g.block_size) &&
+         within(g.size, g.block_size, kMaxPoolSize, g.block_size) &&
          within(g.log_size, 64 * kKiB, kMaxLogSize, 4 * kSector) &&
          within(g.chunk_size, 32 * kKiB, kGiB, kSector) && std::has_single_bit(g.chunk_size) &&
          within(g.map_offset.value, kHeaderArea, kTiB, kSector) &&

@@ -26,10 +26,13 @@ inline constexpr uint64_t kDefaultLogSize = 64 * kMiB;
 inline constexpr uint64_t kMaxLogSize = 4 * kGiB;
 inline constexpr uint64_t kMaxPoolSize = 1024 * kTiB;
 
-// The sizes of a pool, and where its parts lie on a store. All in bytes.
+constexpr bool IsBlockSize(uint32_t size) { return size == 512 || size == 4096; }
+
+// The sizes of a store, and where its parts lie. All in bytes. They are the pool's too, unless that
+// is dispersed: see striping.h.
 struct Geometry {
-  uint64_t size = 0;        // What initiators see.
-  uint32_t block_size = 0;  // 512 or 4096.
+  uint64_t size = 0;        // Of the data.
+  uint32_t block_size = 0;  // 512 or 4096. On a dispersed leg, also a power of two in between.
   uint64_t log_size = 0;    // Of each ring and of the journal.
   uint64_t chunk_size = 0;  // What one bit of the chunk map stands for.
   StoreOffset map_offset;

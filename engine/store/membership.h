@@ -60,7 +60,7 @@ struct Membership {
   bool handed_over = false;  // It is `master`'s turn, and it has not claimed the legs yet.
   bool mapped = false;
   ArbiterKind arbiter = ArbiterKind::kFixed;
-  uint64_t size = 0;  // Of each leg's data.
+  uint64_t size = 0;  // The pool's.
   std::vector<Leg> legs;
   Log log;
   std::vector<Fork> forks;  // The last few, oldest first.

@@ -21,8 +21,15 @@ struct Header {
   uint32_t optional_features;  // A release may ignore those it does not know, and clears them.
   uint64_t required_features;  // A release refuses the store if it does not know one.
 };
-constexpr uint64_t kSeparateDisks = 1;  // A required feature.
 constexpr size_t kChecksummedFrom = offsetof(Header, version);
+
+constexpr uint64_t kSeparateDisks = 1;
+constexpr uint64_t kStripes = 2;
+
+uint64_t RequiredFeatures(Layout layout) {
+  return (layout != Layout::kShared ? kSeparateDisks : 0) |
+         (layout == Layout::kDisperse ? kStripes : 0);
+}
 
 std::optional<Header> HeaderOf(ConstBytes slot) {
   if (slot.size() < sizeof(Header)) return std::nullopt;
@@ -43,7 +50,8 @@ Result<> CheckReadable(const Header& header) {
     return Fail("has format version {}, but this brmr reads up to version {}: upgrade brmr here",
                 header.version, kFormatVersion);
   }
-  if (const uint64_t unknown = header.required_features & ~kSeparateDisks; unknown != 0) {
+  if (const uint64_t unknown = header.required_features & ~(kSeparateDisks | kStripes);
+      unknown != 0) {
     return Fail("has a newer format, with features {:#x} that this brmr lacks: upgrade brmr here",
                 unknown);
   }
@@ -70,7 +78,7 @@ ConstBytes EncodeSuperblock(const Superblock& superblock, Bytes slot) {
                 kFormatVersion,
                 static_cast<uint32_t>(body.size()),
                 0,
-                superblock.layout == Layout::kShared ? 0 : kSeparateDisks};
+                RequiredFeatures(superblock.layout)};
   std::memset(slot.data(), 0, length);
   std::memcpy(slot.data() + sizeof(Header), body.data(), body.size());
   Put(header, slot);

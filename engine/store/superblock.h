@@ -11,6 +11,7 @@
 #include "engine/shared_state.h"
 #include "engine/store/geometry.h"
 #include "engine/store/membership.h"
+#include "engine/store/striping.h"
 
 namespace brmr {
 
@@ -54,6 +55,13 @@ struct Superblock {
   Term rival_promise;     // The last that it gave to the other head than that one's.
   Position tracked_from;  // The change map knows of every record from here up to the tail.
 
+  Striping striping;
+
+  [[nodiscard]] Shape shape() const { return {geometry, striping}; }
+  void Reshape(const Shape& next) {
+    geometry = next.store;
+    striping = next.striping;
+  }
   // Takes the membership, with all that follows from it.
   void Adopt(const Membership& next);
 

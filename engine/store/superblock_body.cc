@@ -22,6 +22,10 @@ bool HasRoomToGoOn(const Superblock& superblock) {
 
 bool FitsItsLayout(const Superblock& superblock) {
   const bool arbiter_of_legs = superblock.arbiter >= ArbiterKind::kEtcd;
+  const uint32_t data_legs = superblock.striping.data_legs;
+  if ((superblock.layout == Layout::kDisperse) != (data_legs != 0) ||
+      data_legs >= superblock.nodes.size())
+    return false;
   if (superblock.layout == Layout::kShared) {
     return !arbiter_of_legs && superblock.membership.legs.empty();
   }
@@ -31,7 +35,7 @@ bool FitsItsLayout(const Superblock& superblock) {
 
 bool IsSound(const Superblock& superblock) {
   const Position tail = superblock.tail.position;
-  return IsSound(superblock.geometry) && superblock.master.value < superblock.nodes.size() &&
+  return IsSound(superblock.shape()) && superblock.master.value < superblock.nodes.size() &&
          tail.value % kCacheLine == 0 && superblock.epoch_start.value % kSector == 0 &&
          superblock.epoch_start <= superblock.journaled && tail <= superblock.journaled &&
          HasRoomToGoOn(superblock) && FitsItsLayout(superblock) &&
@@ -52,6 +56,9 @@ std::string EncodeSuperblockBody(const Superblock& superblock) {
   } else {
     body.set_membership(EncodeMembership(superblock.membership));
   }
+  body.set_data_legs(superblock.striping.data_legs);
+  body.set_pool_block_size(superblock.striping.block_size);
+  body.set_pool_size(superblock.striping.size);
   body.set_leg(superblock.leg.value);
   body.set_promise(superblock.promise.value);
   body.set_rival_promise(superblock.rival_promise.value);
@@ -125,7 +132,8 @@ std::optional<Superblock> DecodeSuperblockBody(std::string_view bytes) {
                         .leg = NodeId(body.leg()),
                         .promise = Term(body.promise()),
                         .rival_promise = Term(body.rival_promise()),
-                        .tracked_from = Position(body.tracked_from())};
+                        .tracked_from = Position(body.tracked_from()),
+                        .striping = {body.data_legs(), body.pool_block_size(), body.pool_size()}};
   if (!body.membership().empty()) {
     std::optional<Membership> membership = DecodeMembership(body.membership());
     if (!membership || body.legs_size() > 0) return std::nullopt;

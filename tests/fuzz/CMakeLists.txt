@@ -37,6 +37,7 @@ brmr_fuzzer(reservations target/scsi/nexus.cc target/scsi/reservation_format.cc
             target/scsi/reserve_out.cc target/scsi/reserve_session.cc)
 brmr_fuzzer(superblock engine/host/ring_header.cc engine/store/chunk_map.cc
             engine/store/disk_gate.cc engine/store/geometry.cc engine/store/map_page.cc engine/store/membership.cc
+            engine/store/striping.cc
             engine/store/superblock.cc engine/store/superblock.proto
             engine/store/superblock_body.cc)
 brmr_fuzzer(text mgmt/config_values.cc mgmt/metrics/http.cc mgmt/text.cc mgmt/text_names.cc

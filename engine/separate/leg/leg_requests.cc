@@ -57,14 +57,14 @@ Result<Membership> LegTenure::Accept(const leg::Record& record) const {
 }
 
 Task<Result<>> LegTenure::GrowTo(uint64_t size) {
-  const Geometry& geometry = superblock_->durable().geometry;
-  if (size == geometry.size) co_return Result<>();
-  const Result<Geometry> grown = Grown(geometry, size);
+  const Shape shape = superblock_->durable().shape();
+  if (size == shape.pool().size) co_return Result<>();
+  const Result<Shape> grown = Grown(shape, size);
   if (!grown) co_return Fail("its store does not fit the pool: {}", grown.error().message);
-  co_await chunks_->Extend(*grown);
-  changes_->Extend(*grown);
+  co_await chunks_->Extend(grown->store);
+  changes_->Extend(grown->store);
   co_await changes_->Save();
-  superblock_->Edit().geometry = *grown;
+  superblock_->Edit().Reshape(*grown);
   co_await AwaitSuperblock();
   co_return Result<>();
 }
@@ -163,11 +163,11 @@ Task<Result<>> LegTenure::Join(const leg::Join& join, leg::Reply& reply) {
   if (!membership) co_return Fail(membership);
   const bool diverged = HasDiverged(stored.membership, *membership);
   if (diverged && !join.discard_history()) co_return Fail("its history has diverged");
-  if (!log_ && membership->size < stored.geometry.size) {
+  if (!log_ && membership->size < stored.shape().pool().size) {
     // It grew in a history that is given up. As a store that never had a log, it joins in full.
     Note(join.record(), *membership);
     BeginLog({}, {});
-    superblock_->Edit().geometry.size = membership->size;
+    superblock_->Edit().Reshape(stored.shape().WithSize(membership->size));
     co_await AwaitSuperblock();
     over_ = true;
     co_return Fail("its store is being cut back to the pool's size");

@@ -24,10 +24,11 @@ const leg::Fetched* Gathering::Answer() const {
   return nullptr;
 }
 
-Gatherer::Gatherer(Clock& clock, Timeouts timeouts, const Feeds& feeds,
+Gatherer::Gatherer(Clock& clock, Timeouts timeouts, const Code& code, const Feeds& feeds,
                    std::function<void(NodeId, ByteOffset, uint64_t)> on_bad_range)
     : clock_(clock),
       timeouts_(timeouts),
+      code_(code),
       feeds_(feeds),
       on_bad_range_(std::move(on_bad_range)),
       tick_(clock, [this] { OnTick(); }) {}
@@ -84,7 +85,8 @@ std::shared_ptr<Feed> Gatherer::Choose(const Gathering& gathering) const {
   const Instant now = clock_.Now();
   const auto cost = [&](const Feed& feed) {
     return std::tuple(!feed.contact().HasRoom(gathering.survey ? 0 : gathering.length),
-                      now < feed.slow_until, feed.contact().own() == nullptr);
+                      now < feed.slow_until, !code_.IsPlain(feed.place()),
+                      feed.contact().own() == nullptr);
   };
   std::shared_ptr<Feed> best;
   for (const auto& [place, feed] : feeds_) {

@@ -44,7 +44,7 @@ struct Gathering {
 class Gatherer : Pinned {
  public:
   // `on_bad_range` hears of each read that a leg's disk has failed.
-  Gatherer(Clock& clock, Timeouts timeouts, const Feeds& feeds,
+  Gatherer(Clock& clock, Timeouts timeouts, const Code& code, const Feeds& feeds,
            std::function<void(NodeId, ByteOffset, uint64_t length)> on_bad_range);
 
   // It may be done on return.
@@ -62,6 +62,7 @@ class Gatherer : Pinned {
 
   Clock& clock_;
   Timeouts timeouts_;
+  const Code& code_;
   const Feeds& feeds_;
   std::function<void(NodeId, ByteOffset, uint64_t)> on_bad_range_;
   std::list<std::weak_ptr<Gathering>> open_;

@@ -47,6 +47,7 @@ class Mender : Pinned {
   Task<> Handle(std::shared_ptr<Gathering> gathering, std::vector<Finding> findings);
   Task<uint64_t> Rewrite(std::shared_ptr<Feed> feed, const Gathering& gathering, Finding finding);
   Task<bool> AwaitDurable(std::shared_ptr<Feed> feed, uint64_t piece);
+  [[nodiscard]] ByteOffset InPool(ByteOffset on_leg) const;
   void Record(const Finding& finding, bool repaired);
 
   SeparateLog& log_;

@@ -24,6 +24,11 @@ Result<> Mender::Verify(const VerifyOptions& options) {
   if (compared_.size() <= setting_.code.needed()) {
     return Fail("it has too few current legs to compare: wait until it is protected again");
   }
+  if (!options.source.empty() && setting_.code.fragments() > 1) {
+    return Fail(
+        "no one leg of a dispersed pool has all the data. To rebuild a leg from the others, run "
+        "there: brmr store replace");
+  }
   if (!options.source.empty() && !source_)
     return Fail("{} holds no current leg of it", options.source);
   repair_ = options.repair;
@@ -42,15 +47,15 @@ void Mender::CancelVerify(const std::string& why) {
 
 Task<> Mender::Compare() {
   Clock& clock = setting_.parts.clock;
-  for (ByteOffset in_use_to; report_.compared_bytes < setting_.geometry.size;) {
+  for (ByteOffset offset, in_use_to; offset.value < setting_.geometry.size;) {
     const Instant began = clock.Now();
-    const Result<uint64_t> compared =
-        co_await CompareAt(ByteOffset(report_.compared_bytes), in_use_to);
+    const Result<uint64_t> compared = co_await CompareAt(offset, in_use_to);
     if (!compared) {
       report_.error = compared.error().message;
       break;
     }
-    report_.compared_bytes += *compared;
+    offset += *compared;
+    report_.compared_bytes = InPool(offset).value;
     log_.Advance();
     co_await Sleep(clock, pace_.RestAfter(began));
   }
@@ -136,8 +141,16 @@ Task<> Mender::Handle(std::shared_ptr<Gathering> gathering, std::vector<Finding>
   for (const Finding& finding : findings) Record(finding, repaired && !finding.right.empty());
 }
 
+ByteOffset Mender::InPool(ByteOffset on_leg) const {
+  return ByteOffset(std::min(setting_.pool.size, on_leg.value * setting_.code.needed()));
+}
+
 void Mender::Record(const Finding& finding, bool repaired) {
-  VerifyReport::Difference difference{finding.offset, finding.length, {}, repaired};
+  VerifyReport::Difference difference{
+      InPool(finding.offset),
+      InPool(finding.offset + finding.length) - InPool(finding.offset),
+      {},
+      repaired};
   for (const auto& feed : compared_) {
     if (finding.right.empty() || std::ranges::count(finding.right, feed->place()) > 0) continue;
     difference.wrong.push_back(feed->contact().node());

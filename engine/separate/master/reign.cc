@@ -12,7 +12,8 @@ Reign::Reign(const Setting& setting, const ElectionFacts& facts, Candidacy candi
       candidacy_(std::move(candidacy)),
       membership_(candidacy_.membership),
       registered_(std::move(registered)),
-      geometry_(own_.geometry),
+      shape_(own_.shape()),
+      pool_(shape_.pool()),
       policy_{candidacy_.durability, candidacy_.drained},
       task_(Run()),
       watch_(WatchLegs()) {
@@ -225,7 +226,8 @@ void Reign::Spread() {
   const bool was_settled = settled_;
   recorded_ = recorded == membership_.CurrentLegs();
   settled_ = recorded_ && all_told && WithoutTheDead() == membership_;
-  if (recorded_) geometry_.size = membership_.size;
+  if (recorded_) shape_ = shape_.WithSize(membership_.size);
+  pool_ = shape_.pool();
   Bury();
   if (settled_ != was_settled) Wake();
 }

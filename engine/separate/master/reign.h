@@ -59,7 +59,7 @@ class Reign : Pinned {
   [[nodiscard]] const Membership& membership() const { return membership_; }
   // What the registry has, as far as the reign knows.
   [[nodiscard]] const std::optional<Membership>& registered() const { return newest_; }
-  [[nodiscard]] const Geometry& geometry() const { return geometry_; }
+  [[nodiscard]] const Shape& shape() const { return shape_; }
   [[nodiscard]] const Feeds& feeds() const { return feeds_; }
   [[nodiscard]] Place& place(NodeId leg) { return places_[leg]; }
   // Set once it is over: without an error after an unmap or a handover.
@@ -123,7 +123,8 @@ class Reign : Pinned {
   Membership membership_;
   std::string registered_;
   std::optional<Membership> newest_;
-  Geometry geometry_;
+  Shape shape_;
+  Geometry pool_;
   RamPolicy policy_;
   bool ram_recorded_ = false;
   bool retreating_ = false;  // To legs of which none is to spare.

@@ -60,8 +60,8 @@ Task<Result<>> Reign::StartFollowing(Feed& feed) {
   join.set_discard_history(places_[feed.place()].discard_history);
   reply = co_await Ask(feed, std::move(request));
   if (!reply) co_return Fail(reply);
-  feed.backlog.emplace(Regions(geometry_), reply->stale());
-  feed.Attach(setting_.parts.outboxes.front(), reply->ticket());
+  feed.backlog.emplace(Regions(shape_.store), reply->stale());
+  feed.Attach(setting_.parts.outboxes[setting_.code.FragmentOf(feed.place())], reply->ticket());
   co_return Result<>();
 }
 

@@ -106,7 +106,8 @@ void Reign::OpenLog(const Replies& following) {
   const MemberParts& parts = setting_.parts;
   const SeparateLog::Setting setting{parts,
                                      setting_.timeouts,
-                                     geometry_,
+                                     shape_.store,
+                                     pool_,
                                      setting_.code,
                                      feeds_,
                                      NodeId(1 - own_.leg.value),
@@ -119,7 +120,7 @@ void Reign::OpenLog(const Replies& following) {
   resync_.emplace(*log_, setting_.resync);
   mender_.emplace(*log_, setting_.changed);
   for (const auto& [leg, feed] : feeds_)
-    feed->Attach(parts.outboxes.front(), following.at(leg).ticket());
+    feed->Attach(parts.outboxes[setting_.code.FragmentOf(leg)], following.at(leg).ticket());
 }
 
 Feed& Reign::OpenFeed(NodeId leg) {

@@ -5,10 +5,11 @@
 namespace brmr {
 
 SeparateLog::SeparateLog(const Setting& setting, const Membership::Log& log, SharedState state)
-    : Sequencer(setting.geometry, std::move(state), log.start.position, setting.progress),
+    : Sequencer(setting.pool, setting.geometry.block_size * setting.code.needed(), std::move(state),
+                log.start.position, setting.progress),
       setting_(setting),
-      outbox_(setting.parts.outboxes.front().bytes),
-      appender_(outbox_, log.epoch, log.salt, log.start),
+      stripe_(setting.geometry.block_size * setting.code.needed()),
+      outboxes_(setting.parts.outboxes, setting.code, stripe_, log),
       tail_(head()),
       commit_(head()),
       durable_(head()),
@@ -18,7 +19,8 @@ SeparateLog::SeparateLog(const Setting& setting, const Membership::Log& log, Sha
                      group_overdue_ = true;
                      Advance();
                    }),
-      gatherer_(setting.parts.clock, setting.timeouts, setting.feeds, setting.on_bad_range),
+      gatherer_(setting.parts.clock, setting.timeouts, setting.code, setting.feeds,
+                setting.on_bad_range),
       proof_(setting.feeds, setting.code.needed()) {}
 
 void SeparateLog::CancelAll() {
@@ -41,24 +43,27 @@ Position SeparateLog::Flush() {
 }
 
 Cursor SeparateLog::tail() const {
-  return tail_ == head() ? appender_.head() : Cursor{tail_, outbox_.HeaderAt(tail_).sequence};
+  return tail_ == head() ? outboxes_.head()
+                         : Cursor{tail_, outboxes_.ring().HeaderAt(tail_).sequence};
 }
 
 bool SeparateLog::MakeRoom(const Change& change) {
   const Position before = head();
-  if (!appender_.MakeRoom(change.size(), tail_)) return false;
+  if (!outboxes_.MakeRoom(change, tail_)) return false;
   if (head() != before) SealGroup();
   return true;
 }
 
 RecordHeader SeparateLog::Append(const Change& change) {
-  const RecordHeader record = appender_.Append(change);
+  const RecordHeader record = outboxes_.Append(change);
   if (change.kind == RecordKind::kFill) fills_.Push(record.position);
   for (const auto& [place, feed] : setting_.feeds) {
-    if (Replica* replica = feed->replica()) replica->SendWarm(record, change.payload);
+    // Fragments wait for Step, which sends all that has come meanwhile in one write.
+    if (feed->replica() != nullptr && setting_.code.fragments() == 1)
+      feed->replica()->SendWarm(record, change.payload);
     if (feed->backlog) feed->backlog->Cover(record.offset, record.length);
   }
-  if (head() - sealed_ >= Journal::FullGroup(outbox_)) SealGroup();
+  if (head() - sealed_ >= Journal::FullGroup(outboxes_.ring())) SealGroup();
   return record;
 }
 
@@ -115,7 +120,7 @@ void SeparateLog::ScheduleGroup(Position journaled) {
 
 void SeparateLog::SealGroup() {
   if (head() == sealed_) return;
-  appender_.PadToSector();
+  outboxes_.PadToSector();
   sealed_before_ = std::exchange(sealed_, head());
   group_overdue_ = false;
   group_timer_.Stop();
@@ -124,23 +129,24 @@ void SeparateLog::SealGroup() {
 
 void SeparateLog::Read(Command& command) {
   const bool survey = command.kind == Command::Kind::kSurvey;
+  const uint64_t first = command.offset.value / stripe_;
+  const uint64_t end = DivideUp(command.offset.value + command.extent(), stripe_);
   const auto reading = readings_.insert(readings_.end(), {&command, nullptr});
-  reading->gathering =
-      std::make_shared<Gathering>(Gathering{.offset = command.offset,
-                                            .length = command.extent(),
-                                            .as_of = acked(),
-                                            .survey = survey,
-                                            .wanted = survey ? 1 : setting_.code.needed(),
-                                            .on_done = [this, reading] { OnGathered(reading); }});
+  reading->gathering = std::make_shared<Gathering>(
+      Gathering{.offset = ByteOffset(first * setting_.geometry.block_size),
+                .length = (end - first) * setting_.geometry.block_size,
+                .as_of = acked(),
+                .survey = survey,
+                .wanted = survey ? 1 : setting_.code.needed(),
+                .on_done = [this, reading] { OnGathered(reading); }});
   gatherer_.Start(reading->gathering);
 }
 
 void SeparateLog::OnGathered(std::list<Reading>::iterator reading) {
   Command& command = *reading->command;
   const Gathering& gathering = *reading->gathering;
-  const std::vector<Fragment> fragments = gathering.Fragments();
   Outcome outcome = Outcome::kDone;
-  if (fragments.size() < gathering.wanted) {
+  if (gathering.Fragments().size() < gathering.wanted) {
     // A leg that is only out of reach may yet have the data.
     const auto lacks = [](const Gathering::Asked& one) { return one.Is(leg::Fetched::FAILED); };
     const auto is_away = [](const auto& feed) {
@@ -149,14 +155,28 @@ void SeparateLog::OnGathered(std::list<Reading>::iterator reading) {
     const bool final = std::ranges::none_of(gathering.asked, lacks) &&
                        std::ranges::none_of(setting_.feeds, is_away);
     outcome = final ? Outcome::kReadError : Outcome::kRetry;
-  } else if (gathering.survey) {
-    command.answer = {gathering.Answer()->alike(), gathering.Answer()->in_use()};
   } else {
-    setting_.code.Decode(fragments, command.data);
+    Answer(gathering, command);
   }
   reading->gathering->as_of = Position(kMaxCount);  // The gatherer still holds it.
   readings_.erase(reading);
   OnRead(command, outcome);
+}
+
+void SeparateLog::Answer(const Gathering& gathering, Command& command) {
+  const Code& code = setting_.code;
+  const uint64_t skipped = command.offset.value % stripe_;
+  if (gathering.survey) {
+    const leg::Fetched& found = *gathering.Answer();
+    command.answer = {std::min(command.length, found.alike() * code.needed() - skipped),
+                      found.in_use()};
+  } else if (gathering.length * code.needed() == command.data.size()) {
+    code.Decode(gathering.Fragments(), command.data);
+  } else {
+    stripes_.resize(gathering.length * code.needed());
+    code.Decode(gathering.Fragments(), stripes_);
+    std::memcpy(command.data.data(), &stripes_[skipped], command.data.size());
+  }
 }
 
 void SeparateLog::Vouch(Command& command, Outcome outcome) {

@@ -5,6 +5,7 @@
 #include "base/fixed_queue.h"
 #include "engine/log/sequencer.h"
 #include "engine/separate/master/gatherer.h"
+#include "engine/separate/master/outboxes.h"
 #include "engine/separate/master/quorum_proof.h"
 
 namespace brmr {
@@ -20,7 +21,8 @@ class SeparateLog final : public Sequencer {
   struct Setting {
     const MemberParts& parts;
     Timeouts timeouts;
-    const Geometry& geometry;
+    const Geometry& geometry;  // A leg's,
+    const Geometry& pool;      // and the pool's.
     const Code& code;
     const Feeds& feeds;
     NodeId peer;       // The other head.
@@ -59,7 +61,7 @@ class SeparateLog final : public Sequencer {
     std::shared_ptr<Gathering> gathering;
   };
 
-  [[nodiscard]] Position head() const override { return appender_.head().position; }
+  [[nodiscard]] Position head() const override { return outboxes_.head().position; }
   [[nodiscard]] size_t fills() const override { return fills_.size(); }
   [[nodiscard]] bool MakeRoom(const Change& change) override;
   RecordHeader Append(const Change& change) override;
@@ -68,14 +70,15 @@ class SeparateLog final : public Sequencer {
   void Vouch(Command& command, Outcome outcome) override;
   void Step() override;
 
+  void Answer(const Gathering& gathering, Command& command);
   void OnGathered(std::list<Reading>::iterator reading);
   void MoveTail(Position tail);
   void ScheduleGroup(Position journaled);
   void SealGroup();
 
   Setting setting_;
-  Ring outbox_;
-  Appender appender_;
+  uint64_t stripe_;
+  Outboxes outboxes_;
   Position tail_;
   Position commit_;
   Position durable_;
@@ -88,6 +91,7 @@ class SeparateLog final : public Sequencer {
   Timer group_timer_;
   Gatherer gatherer_;
   std::list<Reading> readings_;
+  std::vector<std::byte> stripes_;
   QuorumProof proof_;
 };
 
