@@ -10,3 +10,7 @@ target_link_libraries(takeover_bench PRIVATE brmr_client)
 
 add_executable(counting_bench counting_bench.cc)
 target_link_libraries(counting_bench PRIVATE brmr_base)
+
+add_executable(encode_bench encode_bench.cc)
+target_link_libraries(encode_bench PRIVATE brmr_engine)
+brmr_use(encode_bench PRIVATE libisal)
