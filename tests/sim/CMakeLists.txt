@@ -9,12 +9,12 @@ add_executable(brmr_sim main.cc)
 target_link_libraries(brmr_sim PRIVATE brmr_simulator)
 
 # 2,000 seeds of each layout, in parts that can run side by side.
-foreach(first 1 501 1001 1501)
-  add_test(NAME Simulator.FiveHundredSeedsFrom${first} COMMAND brmr_sim ${first} 500)
-  add_test(NAME Simulator.FiveHundredMirrorSeedsFrom${first}
-           COMMAND brmr_sim --layout mirror ${first} 500)
-  set_tests_properties(Simulator.FiveHundredSeedsFrom${first}
-                       Simulator.FiveHundredMirrorSeedsFrom${first} PROPERTIES LABELS sim TIMEOUT 600)
+foreach(layout shared mirror disperse)
+  foreach(first 1 501 1001 1501)
+    set(name Simulator.FiveHundredSeedsFrom${first}/${layout})
+    add_test(NAME ${name} COMMAND brmr_sim --layout ${layout} ${first} 500)
+    set_tests_properties(${name} PROPERTIES LABELS sim TIMEOUT 600)
+  endforeach()
 endforeach()
 
 find_package(rapidcheck REQUIRED)

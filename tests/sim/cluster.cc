@@ -13,18 +13,18 @@ constexpr std::array kRoleNames{"unmapped", "seeking",  "peer",    "recovering",
 constexpr std::array kLegStateNames{"current", "syncing", "missing", "failed", "diverged"};
 
 // As tight as the format allows, so that logs wrap and chunks fill within a few writes.
-Geometry GeometryOf(const Blueprint& blueprint) {
+Shape ShapeOf(const Blueprint& blueprint) {
   const uint64_t change_map = blueprint.layout == Layout::kShared ? 0 : kSector;
   Geometry geometry{.size = blueprint.size + blueprint.growth,
-                    .block_size = blueprint.block_size,
+                    .block_size = blueprint.data_legs == 0 ? blueprint.block_size : blueprint.unit,
                     .log_size = blueprint.log_size,
                     .chunk_size = blueprint.chunk_size,
                     .map_offset = StoreOffset(kHeaderArea + change_map)};
   geometry.map_size = MapPages(geometry) * kSector;
-  geometry.size = blueprint.size;
   geometry.journal_offset = geometry.map_offset + kMapCopies * geometry.map_size;
   geometry.data_offset = geometry.journal_offset + geometry.log_size;
-  return geometry;
+  const Striping striping{blueprint.data_legs, blueprint.data_legs == 0 ? 0 : blueprint.block_size};
+  return Shape{geometry, striping}.WithSize(blueprint.size);
 }
 
 }  // namespace
@@ -51,7 +51,11 @@ Cluster::Node::Node(uint64_t log_size) : ring(log_size) {}
 Cluster::Node::~Node() = default;
 
 Cluster::Cluster(World& its_world, const Blueprint& blueprint)
-    : world(its_world), network(world), blueprint_(blueprint), geometry_(GeometryOf(blueprint)) {
+    : world(its_world),
+      network(world),
+      blueprint_(blueprint),
+      shape_(ShapeOf(blueprint)),
+      geometry_(shape_.pool()) {
   for (size_t node = 0; node < blueprint.legs + blueprint.spares; ++node) {
     nodes_.emplace_back(blueprint.log_size).ring_id = RingId(world.Random());
     kept_off[node] = node >= blueprint.legs;

@@ -17,7 +17,9 @@ struct Blueprint {
   uint64_t chunk_size = 32 * kKiB;
   Layout layout = Layout::kShared;
   size_t legs = 2;
-  size_t spares = 0;  // Further nodes, which have no store yet.
+  uint32_t data_legs = 0;  // Of a dispersed pool. Its `chunk_size` is a leg's.
+  uint32_t unit = 0;       // What each of them has of a stripe.
+  size_t spares = 0;       // Further nodes, which have no store yet.
   ArbiterKind arbiter = ArbiterKind::kReservation;
   bool fence_command = true;
   Durability durability = Durability::kRam;
@@ -72,7 +74,8 @@ class Cluster : Pinned {
   }
   [[nodiscard]] const Blueprint& blueprint() const { return blueprint_; }
   // As the stores were formatted.
-  [[nodiscard]] const Geometry& geometry() const { return geometry_; }
+  [[nodiscard]] const Shape& shape() const { return shape_; }
+  [[nodiscard]] const Geometry& geometry() const { return geometry_; }  // The pool's.
   [[nodiscard]] MapOptions map_options(Claim claim) const;
 
   // The node must be up.
@@ -139,6 +142,7 @@ class Cluster : Pinned {
   [[nodiscard]] std::string Describe(size_t node) const;
 
   Blueprint blueprint_;
+  Shape shape_;
   Geometry geometry_;
   std::map<uint64_t, std::unique_ptr<SimCommand>> commands_;
   uint64_t next_command_ = 1;

@@ -16,8 +16,9 @@ std::string Unknown(uint64_t block) {
 
 }  // namespace
 
-History::History(uint64_t blocks, uint32_t block_size)
+History::History(uint64_t blocks, uint32_t block_size, bool fills_are_whole)
     : block_size_(block_size),
+      fills_are_whole_(fills_are_whole),
       writes_{{.blocks = blocks, .over = 0, .acknowledged = true, .content = Content::kZeros}},
       versions_(blocks, {{0, 0, 0}}) {}
 
@@ -132,7 +133,7 @@ std::string History::AcceptLoss(ConstBytes pool) {
     for (const Version* one : candidates)
       over.back() = std::max(over.back(), writes_[one->write].over);
     if (candidates.size() > 1) continue;
-    kept[found.back()] = true;
+    kept[found.back()] = fills_are_whole_ || writes_[found.back()].content == Content::kUnique;
     newest = std::max(newest, writes_[found.back()].began);
   }
   // A prefix that has a write has all of it, and every write that was acknowledged before it began.

@@ -21,7 +21,8 @@ class History {
   using WriteId = uint64_t;  // 0 is the zeros of a new pool.
   using Moment = uint64_t;
 
-  History(uint64_t blocks, uint32_t block_size);
+  // Unless `fills_are_whole`, a prefix may end in the middle of one.
+  History(uint64_t blocks, uint32_t block_size, bool fills_are_whole = true);
 
   // Fills `data`, which is to be written from block `first` on.
   WriteId BeginWrite(uint64_t first, Bytes data);
@@ -73,6 +74,7 @@ class History {
   [[nodiscard]] std::string Contradiction(uint64_t block, const Version& seen) const;
 
   uint32_t block_size_;
+  bool fills_are_whole_;
   Moment now_ = 0;
   std::vector<Write> writes_;
   std::vector<std::vector<Version>> versions_;  // By block.

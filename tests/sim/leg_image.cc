@@ -2,9 +2,23 @@
 
 #include <algorithm>
 
+#include "engine/layout/code.h"
 #include "engine/store/map_page.h"
 
 namespace brmr::sim {
+
+namespace {
+
+std::vector<std::byte> FragmentOf(ConstBytes pool, const Superblock& superblock) {
+  const std::unique_ptr<Code> code = Code::Of(superblock);
+  std::vector<std::byte> stripes(AlignUp(pool.size(), superblock.shape().stripe()));
+  std::memcpy(stripes.data(), pool.data(), pool.size());
+  std::vector fragments(code->fragments(), std::vector<std::byte>(stripes.size() / code->needed()));
+  code->Encode(stripes, std::vector<Bytes>(fragments.begin(), fragments.end()));
+  return std::move(fragments[code->FragmentOf(superblock.leg)]);
+}
+
+}  // namespace
 
 Result<LegImage> ReadLeg(const Platter& platter) {
   const Result<FoundSuperblock> found = platter.ReadSuperblock();
@@ -30,9 +44,11 @@ Result<LegImage> ReadLeg(const Platter& platter) {
   return image;
 }
 
-std::string CompareLeg(const Platter& platter, ConstBytes expected, const Holes& holes) {
+std::string CompareLeg(const Platter& platter, ConstBytes pool, const Holes& holes) {
   const Result<LegImage> image = ReadLeg(platter);
   if (!image) return image.error().message;
+  const std::vector<std::byte> fragment = FragmentOf(pool, platter.ReadSuperblock()->superblock);
+  const ConstBytes expected = fragment;
   if (image->data.size() != expected.size()) {
     return fmt::format("has {} bytes, not {}", image->data.size(), expected.size());
   }

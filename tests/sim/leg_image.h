@@ -16,8 +16,7 @@ struct LegImage {
 
 [[nodiscard]] Result<LegImage> ReadLeg(const Platter& platter);
 
-// How the store differs from what its leg should hold, or nothing.
-[[nodiscard]] std::string CompareLeg(const Platter& platter, ConstBytes expected,
-                                     const Holes& holes);
+// How the store differs from what its leg should hold of that pool, or nothing.
+[[nodiscard]] std::string CompareLeg(const Platter& platter, ConstBytes pool, const Holes& holes);
 
 }  // namespace brmr::sim

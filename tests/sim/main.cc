@@ -18,10 +18,16 @@ namespace {
 constexpr const char* kUsage =
     R"(usage: brmr_sim [OPTION...] FIRST_SEED COUNT   runs that many trials
        brmr_sim [OPTION...] SEED               replays one, and prints all that happens
-  --layout shared|mirror
+  --layout shared|mirror|disperse
   --faults none|KIND,...   only these, of {}
   --keep-going             does not stop at the first broken promise
 )";
+
+std::optional<Layout> LayoutNamed(std::string_view name) {
+  if (name == "shared") return Layout::kShared;
+  if (name == "mirror") return Layout::kMirror;
+  return name == "disperse" ? std::optional(Layout::kDisperse) : std::nullopt;
+}
 
 struct Arguments {
   TrialOptions trial;
@@ -52,8 +58,8 @@ std::optional<Arguments> Parse(std::span<char*> words) {
       const std::string_view value = words[++i];
       if (const auto faults = ParseFaults(value); word == "--faults" && faults) {
         arguments.trial.faults = *faults;
-      } else if (word == "--layout" && (value == "shared" || value == "mirror")) {
-        arguments.trial.layout = value == "shared" ? Layout::kShared : Layout::kMirror;
+      } else if (word == "--layout" && LayoutNamed(value)) {
+        arguments.trial.layout = *LayoutNamed(value);
       } else {
         return std::nullopt;
       }

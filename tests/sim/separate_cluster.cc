@@ -34,10 +34,9 @@ void SeparateCluster::FormatLeg(size_t node, size_t legs, uint64_t size) {
                         .pool_uuid = {{1}},
                         .store_uuid = stores_[node],
                         .layout = blueprint().layout,
-                        .geometry = geometry(),
                         .arbiter = blueprint().arbiter,
                         .leg = NodeId(node)};
-  superblock.geometry.size = size;
+  superblock.Reshape(shape().WithSize(size));
   for (size_t leg = 0; leg < legs; ++leg) superblock.nodes.push_back(NameOf(leg));
   Format(node, superblock);
 }
@@ -71,7 +70,7 @@ void SeparateCluster::Equip(size_t head, Run& run, MemberParts& parts) {
   own->registry = std::make_unique<SimRegistry>(world, ledger(head), *run.process, head);
   parts.registry = own->registry.get();
   parts.arbiter_kind = blueprint().arbiter;
-  const size_t outboxes = blueprint().layout == Layout::kMirror ? 1 : nodes();
+  const size_t outboxes = blueprint().layout == Layout::kMirror ? 1 : blueprint().legs;
   while (parts.outboxes.size() < outboxes) {
     const Bytes bytes = own->outboxes.emplace_back(geometry().log_size).bytes();
     parts.outboxes.push_back(

@@ -63,7 +63,7 @@ void SeparateNemesis::SlowDisk(size_t node) {
 }
 
 void SeparateNemesis::SpoilSectors(size_t node) {
-  const Geometry& geometry = cluster_.geometry();
+  const Geometry& geometry = cluster_.shape().store;
   for (uint64_t count = 1 + world_.Below(4); count > 0; --count) {
     // In the busy first blocks, anywhere in the data, or in the maps or the journal.
     const uint64_t where = world_.Below(4);
@@ -97,7 +97,9 @@ void SeparateNemesis::ChangeLegs(size_t node) {
   const uint64_t draw = world_.Below(6);
   if (draw < 2) return roster_.Drop(node, [this, node] { RestartLater(node); });
   if (draw == 2) return roster_.Add();
-  if (draw == 3) return roster_.Remove(node < kHeads ? Another(node) : node);
+  // A dispersed pool is not whole again until the place has been filled.
+  if (draw == 3 && cluster_.blueprint().layout == Layout::kMirror)
+    return roster_.Remove(node < kHeads ? Another(node) : node);
   roster_.Drop(node, [this, node] {
     roster_.ReplaceDisk(node);
     cluster_.Start(node);

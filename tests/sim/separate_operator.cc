@@ -85,11 +85,12 @@ void SeparateOperator::EndExile() {
 
 bool SeparateOperator::LossIsReal() const {
   const Membership agreed = cluster_.Agreed();
+  size_t survivors = 0;
   for (size_t node = 0; node < agreed.legs.size(); ++node) {
-    if (!agreed.legs[node].current || cluster_.kept_off[node]) continue;
-    if (cluster_.RingSurvived(node)) return false;
+    if (agreed.legs[node].current && !cluster_.kept_off[node] && cluster_.RingSurvived(node))
+      ++survivors;
   }
-  return true;
+  return survivors < std::max(1U, cluster_.blueprint().data_legs);
 }
 
 bool SeparateOperator::Ask(size_t head, const std::string& what,

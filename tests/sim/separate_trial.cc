@@ -81,13 +81,15 @@ class SeparateTrial final : public Trial {
   void PlantDifference() {
     const size_t node = DrawLeg();
     Platter& platter = cluster_.shelf_at(node).platter;
-    const uint64_t byte = world_.Below(cluster_.PoolSize());
-    if (!world_.violation().empty() ||
-        !ReadLeg(platter)->in_use[byte / cluster_.geometry().chunk_size]) {
+    const Geometry store = cluster_.StoredAt(node).geometry;
+    const uint64_t needed = std::max(1U, cluster_.blueprint().data_legs);
+    const bool is_mirror = cluster_.blueprint().layout == Layout::kMirror;
+    const uint64_t byte = world_.Below(cluster_.PoolSize() / needed);
+    if (!world_.violation().empty() || !ReadLeg(platter)->in_use[byte / store.chunk_size]) {
       return;
     }
     world_.Trace("byte {} flips on node {}", byte, node);
-    platter.Flip(cluster_.geometry().data_offset + byte);
+    platter.Flip(store.data_offset + byte);
 
     VerifyOptions options;
     for (const bool repair : {false, true}) {
@@ -95,15 +97,17 @@ class SeparateTrial final : public Trial {
       const VerifyReport report = Verify(options);
       const auto* const found =
           report.differences.size() == 1 ? report.differences.data() : nullptr;
-      const bool has_majority = report.legs.size() > 2;
-      if (found == nullptr || byte - found->offset.value >= found->length ||
-          found->repaired != repair ||
+      const bool has_majority = report.legs.size() > needed + 1;
+      if (found == nullptr || byte * needed - found->offset.value >= found->length ||
+          found->repaired != (repair && (has_majority || is_mirror)) ||
           (has_majority && found->wrong != std::vector{NameOf(node)})) {
         return world_.Violate(fmt::format(
             "verify{} misjudges byte {} of node {}: {} differences. {}", repair ? " --repair" : "",
             byte, node, report.differences.size(), report.error));
       }
-      if (!has_majority || world_.OneIn(2)) options.source = NameOf(node == 0 ? 1 : 0);
+      if (repair && !found->repaired) platter.Flip(store.data_offset + byte);
+      if (is_mirror && (!has_majority || world_.OneIn(2)))
+        options.source = NameOf(node == 0 ? 1 : 0);
     }
     ++tally_.differences_planted;
     CompareLegs();
@@ -145,6 +149,20 @@ class SeparateTrial final : public Trial {
   SeparateOperator operator_;
 };
 
+void Disperse(World& world, Blueprint& blueprint) {
+  constexpr std::array<std::pair<uint32_t, size_t>, 10> kCodes{
+      {{1, 1}, {1, 2}, {2, 1}, {2, 1}, {2, 2}, {3, 1}, {3, 2}, {4, 2}, {4, 2}, {5, 3}}};
+  const auto [data_legs, spare_legs] = kCodes.at(world.Below(kCodes.size()));
+  blueprint.data_legs = data_legs;
+  blueprint.legs = data_legs + spare_legs;
+  blueprint.spares = 0;
+  blueprint.size *= std::min(2U, data_legs);
+  blueprint.chunk_size = 32 * kKiB;
+  const uint32_t disk_block = world.OneIn(3) ? blueprint.block_size : 512;
+  blueprint.unit =
+      PlanStriping(kMiB, blueprint.block_size, kMiB, data_legs, disk_block)->store.block_size;
+}
+
 }  // namespace
 
 void RunSeparateTrial(World& world, const TrialOptions& options, Tally& tally) {
@@ -153,6 +171,7 @@ void RunSeparateTrial(World& world, const TrialOptions& options, Tally& tally) {
   blueprint.layout = options.layout;
   blueprint.legs = kLegs.at(world.Below(kLegs.size()));
   blueprint.spares = blueprint.legs < kMostLegs ? 1 : 0;
+  if (options.layout == Layout::kDisperse) Disperse(world, blueprint);
   blueprint.arbiter = world.OneIn(3) ? ArbiterKind::kFixed : ArbiterKind::kEtcd;
   SeparateCluster cluster(world, blueprint);
   Roster roster(cluster, tally);

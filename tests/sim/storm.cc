@@ -37,9 +37,11 @@ Trial::Trial(Cluster& cluster, Nemesis& nemesis, Tally& tally)
     if (world_.OneIn(3)) shelf.per_discard = world_.Between(1ms, 60ms);
   }
   world_.Trace(
-      "{} legs, arbiter {}, durability {}, {} bytes in blocks of {} and chunks of {}, log {}",
-      blueprint.legs, static_cast<int>(blueprint.arbiter), static_cast<int>(blueprint.durability),
-      blueprint.size, blueprint.block_size, blueprint.chunk_size, blueprint.log_size);
+      "{} legs ({} of data), arbiter {}, durability {}, {} bytes in blocks of {} and chunks of {}, "
+      "log {}",
+      blueprint.legs, blueprint.data_legs, static_cast<int>(blueprint.arbiter),
+      static_cast<int>(blueprint.durability), blueprint.size, blueprint.block_size,
+      blueprint.chunk_size, blueprint.log_size);
 }
 
 void Trial::Run() {
@@ -90,7 +92,7 @@ void Trial::Grow() {
 }
 
 uint64_t Trial::SizeAt(size_t node) const {
-  return cluster_.head(node)->Status().superblock.geometry.size;
+  return cluster_.head(node)->Status().superblock.shape().pool().size;
 }
 
 bool Trial::Recovering() const {

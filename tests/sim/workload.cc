@@ -24,7 +24,8 @@ Workload::Workload(Cluster& cluster, const Nemesis& nemesis, uint64_t largest, T
       nemesis_(nemesis),
       tally_(tally),
       block_size_(cluster.geometry().block_size),
-      blocks_(largest / block_size_, block_size_),
+      blocks_(largest / block_size_, block_size_,
+              /*fills_are_whole=*/cluster.shape().stripe() == block_size_),
       states_(1, kStateSize),
       holes_(largest, cluster.geometry().chunk_size),
       last_seen_(largest) {}
@@ -42,7 +43,8 @@ void Workload::SubmitOne(size_t node) {
 
 // Half of the ranges start in the first few blocks, so that commands meet.
 Workload::Range Workload::Draw(size_t node, uint64_t most_blocks) {
-  const uint64_t blocks = cluster_.head(node)->Status().superblock.geometry.size / block_size_;
+  const uint64_t blocks =
+      cluster_.head(node)->Status().superblock.shape().pool().size / block_size_;
   const uint64_t first = world_.Below(world_.OneIn(2) ? 4 : blocks);
   return {first, std::min(blocks - first, 1 + world_.Below(most_blocks))};
 }
