@@ -82,8 +82,7 @@ Task<> PieceWriter::Write(leg::Piece piece, Discarder& discarder) {
   }
   // A chunk may have been freed since the master found it in use.
   const bool is_free = !parts_.chunks.bits().Written(chunk) && !new_chunks_.contains(chunk);
-  if (piece.data().empty() ||
-      (is_free && piece.data().find_first_not_of('\0') == std::string::npos)) {
+  if (piece.data().empty() || (is_free && piece.zeros())) {
     ++written_;
     handlers_.on_progress();
     co_return;

@@ -15,6 +15,9 @@ leg::Piece RebuildPiece(const Code& code, std::span<const Fragment> fragments, N
   piece.set_offset(offset.value);
   piece.set_length(fragments.front().bytes.size());
   piece.set_as_of(as_of.value);
+  piece.set_zeros(std::ranges::all_of(fragments, [](const Fragment& fragment) {
+    return AsText(fragment.bytes).find_first_not_of('\0') == std::string_view::npos;
+  }));
   piece.mutable_data()->resize(piece.length());
   code.Rebuild(fragments, leg, std::as_writable_bytes(std::span(*piece.mutable_data())));
   return piece;
