@@ -55,7 +55,8 @@ void Transfer::Gather(Bytes room) {
   uint64_t gathered = 0;
   for (const ConstBytes piece : pieces_) {
     CHECK_LE(gathered + piece.size(), room.size());
-    std::ranges::copy(piece, room.subspan(gathered).data());
+    // Not std::ranges::copy, which GCC 12 turns into a loop over single bytes.
+    std::memcpy(room.subspan(gathered).data(), piece.data(), piece.size());
     gathered += piece.size();
   }
   CHECK_EQ(gathered, left_);

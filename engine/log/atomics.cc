@@ -10,7 +10,7 @@ constexpr size_t kLargestKeptBuffer = 128 * kKiB;
 void FillWith(ConstBytes block, Bytes into) {
   if (block.empty()) std::ranges::fill(into, std::byte{0});
   for (size_t at = 0; !block.empty() && at < into.size(); at += block.size()) {
-    std::ranges::copy(block, &into[at]);
+    std::memcpy(&into[at], block.data(), block.size());
   }
 }
 

@@ -41,7 +41,7 @@ class Scan final : public Steps {
  private:
   void Keep(ConstBytes piece) const {
     const Bytes rest = data_.subspan(done_);
-    std::ranges::copy(piece.first(std::min(piece.size(), rest.size())), rest.begin());
+    std::copy_n(piece.data(), std::min(piece.size(), rest.size()), rest.data());
   }
 
   [[nodiscard]] std::optional<uint64_t> FirstDifference(ConstBytes piece) const {

@@ -182,7 +182,7 @@ Slot TakeSlot(Input& input) {
   const auto version = static_cast<uint32_t>(input.Around(kFormatVersion));
   const uint64_t required = input.Around(0);
 
-  Slot slot{std::vector<std::byte>(32 + body.size()), version > kFormatVersion || required > 1};
+  Slot slot{std::vector<std::byte>(32 + body.size()), version > kFormatVersion || required > 3};
   if (slot.bytes.size() > kSuperblockSlot) return {};
   const Bytes bytes = slot.bytes;
   std::memcpy(bytes.data(), "brmrSTOR", 8);

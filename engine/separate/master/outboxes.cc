@@ -35,7 +35,7 @@ RecordHeader Outboxes::Append(const Change& change) {
   ConstBytes stripes = change.payload;
   if (change.kind == RecordKind::kFill && !stripes.empty()) {
     for (size_t at = 0; at < pattern_.size(); at += stripes.size())
-      std::ranges::copy(stripes, &pattern_[at]);
+      std::memcpy(&pattern_[at], stripes.data(), stripes.size());
     stripes = pattern_;
   }
   for (size_t i = 0; i < appenders_.size(); ++i)
