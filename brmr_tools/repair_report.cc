@@ -28,7 +28,10 @@ Cell LastComparison(const Comparison& comparison) {
   const uint64_t differing = comparison.differing_bytes();
   const std::string ended =
       comparison.error().empty() ? "" : "; it ended early: " + OneLine(comparison.error());
-  if (differing == 0) return "the last found no difference" + ended;
+  if (differing == 0) {
+    return ended.empty() ? "the last found no difference"
+                         : "the last ended early: " + OneLine(comparison.error());
+  }
   const std::string found = fmt::format("the last found that {} differed", FormatSize(differing));
   if (comparison.repaired_bytes() >= differing) return found + ", and repaired that" + ended;
   return {fmt::format("{}, and {} is not repaired{}", found,
@@ -61,6 +64,7 @@ const LegStatus* SlowestResync(const PoolStatus& pool) {
 std::string ResyncInBrief(const PoolStatus& pool, const LegStatus& leg) {
   const control::ResyncProgress& resync = leg.resync();
   const uint64_t total = resync.total_bytes();
+  if (total == 0) return "starting";
   std::string text =
       fmt::format("{}, {} of {} left", Bar(total - std::min(total, resync.left_bytes()), total),
                   FormatSize(resync.left_bytes()), FormatSize(total));

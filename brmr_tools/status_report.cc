@@ -18,10 +18,10 @@ using control::PoolStatus;
 
 bool Serves(const LegStatus& leg) { return leg.role() == "master" || leg.role() == "peer"; }
 
-std::vector<std::string> CurrentLegs(const PoolStatus& pool) {
+std::vector<std::string> LegsThatAre(std::string_view state, const PoolStatus& pool) {
   std::vector<std::string> nodes;
   for (const LegStatus& leg : pool.legs()) {
-    if (leg.state() == "current") nodes.push_back(leg.node());
+    if (leg.state() == state) nodes.push_back(leg.node());
   }
   return nodes;
 }
@@ -35,11 +35,15 @@ std::string Headline(const PoolStatus& pool) {
 }
 
 std::string SeparateVerdict(const PoolStatus& pool) {
-  const std::vector<std::string> current = CurrentLegs(pool);
+  const std::vector<std::string> current = LegsThatAre("current", pool);
   const bool in_ram = pool.relies_on_ram() || pool.log().ram_only_bytes() > 0;
   const char* const where = in_ram ? "on disk or in RAM" : "on disk";
   if (pool.protection() == "full") {
     return fmt::format("Every acknowledged write is on all {} legs, {}.", current.size(), where);
+  }
+  if (const std::vector<std::string> diverged = LegsThatAre("diverged", pool); !diverged.empty()) {
+    return fmt::format("Acknowledged writes that the pool lacks may be on {}.",
+                       Joined(diverged, " and "));
   }
   if (!pool.has_log()) return "";
   if (current.size() == 1) {
@@ -57,7 +61,7 @@ std::string Verdict(const PoolStatus& pool) {
                             : "Every acknowledged write is on the disk.";
   const uint64_t ram_only = pool.log().ram_only_bytes();
   if (pool.state() == "unmapped") {
-    if (CurrentLegs(pool).empty()) return "";
+    if (LegsThatAre("current", pool).empty()) return "";
     return fmt::format("{}To serve it: brmr map {}", pool.checked() ? on_disk + " " : "",
                        pool.name());
   }
@@ -65,7 +69,7 @@ std::string Verdict(const PoolStatus& pool) {
   if (pool.protection() == "full") {
     if (!pool.relies_on_ram() && ram_only == 0) return on_disk;
     return fmt::format("Every acknowledged write is on the disk, or in the RAM of {}.",
-                       Joined(CurrentLegs(pool), " and "));
+                       Joined(LegsThatAre("current", pool), " and "));
   }
   if (pool.protection() == "degraded") {
     if (!pool.has_log()) return "";
@@ -73,7 +77,9 @@ std::string Verdict(const PoolStatus& pool) {
     return fmt::format("{} of acknowledged writes is not on the disk yet: keep {} running.",
                        FormatSize(ram_only), pool.master());
   }
+  const bool hearsay = HasSeparateDisks(pool) && !pool.has_log();
   return std::string("Initiators can neither read nor write.") +
+         (hearsay ? " The legs' states are as the nodes that answer last knew them." : "") +
          (pool.relies_on_ram() ? " The last acknowledged writes may not be on the disk, and a "
                                  "reboot clears a node's RAM."
                                : "");

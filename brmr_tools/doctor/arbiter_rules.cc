@@ -13,7 +13,7 @@ constexpr const char* kCheck = "etcd";
 // A store records a membership only once etcd has it.
 std::optional<Finding> JudgeValue(const std::string& value, const Superblock& store) {
   const Membership& recorded = store.membership;
-  if (recorded.legs.empty()) return std::nullopt;
+  if (recorded.arbiter != ArbiterKind::kEtcd) return std::nullopt;
   const std::string mend = format(
       "if [etcd] names the wrong cluster or prefix, correct it. Otherwise, with every leg running: "
       "brmr map {} --force",
@@ -34,11 +34,13 @@ std::optional<Finding> JudgeValue(const std::string& value, const Superblock& st
 }  // namespace
 
 Finding JudgeEtcd(const EtcdFacts& etcd, const std::optional<Superblock>& store) {
-  if (store && store->arbiter != ArbiterKind::kEtcd) {
-    return {kSkipped, kCheck, "the pool has none, so a takeover needs: brmr promote"};
+  // A pool takes up the config's arbiter at each map.
+  const bool mapped = store && store->mapped;
+  if (mapped && store->arbiter != ArbiterKind::kEtcd) {
+    return {kSkipped, kCheck, "the pool was mapped without it, so a takeover needs: brmr promote"};
   }
   if (etcd.endpoints.empty()) {
-    if (!store) return {kSkipped, kCheck, "the config has none"};
+    if (!mapped) return {kSkipped, kCheck, "the config has none"};
     return {kFault, kCheck, "the pool relies on etcd, and the config has no [etcd] table",
             "put the table back, and restart tgt"};
   }

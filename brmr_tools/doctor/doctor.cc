@@ -153,9 +153,8 @@ Findings ExamineEtcd(const Patient& patient, const PoolRecord& pool) {
       etcd && access(etcd->key_file.c_str(), R_OK) != 0 && errno == EACCES) {
     return {{kSkipped, "etcd", "only root can read " + etcd->key_file}};
   }
-  const bool unused = pool.superblock && pool.superblock->arbiter != ArbiterKind::kEtcd;
   const Uuid key = pool.definition ? pool.definition->uuid : Uuid::Random();
-  return {JudgeEtcd(unused ? EtcdFacts() : GatherEtcd(patient.config, key), pool.superblock)};
+  return {JudgeEtcd(GatherEtcd(patient.config, key), pool.superblock)};
 }
 
 Plan PlanFor(const Patient& patient, const std::string& only_pool) {

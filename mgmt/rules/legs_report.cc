@@ -117,8 +117,14 @@ void DescribeService(const std::string& master_name, const LegFacts* master, boo
 }
 
 // A line for each cause. However many legs there are, it stays short.
-std::string SeparateTroubles(const std::string& of_pool, const control::PoolStatus& status) {
+std::string SeparateTroubles(std::string of_pool, const control::PoolStatus& status) {
   constexpr size_t kMostLegs = 4;
+  // The master's reason may be about a leg whose own node knows the cause better.
+  for (const control::LegStatus& leg : status.legs()) {
+    if (of_pool.starts_with(leg.node() + " is missing") && !of_pool.ends_with(leg.reason())) {
+      of_pool.clear();
+    }
+  }
   std::string text = of_pool;
   const auto add = [&](const std::string& line) { text += (text.empty() ? "" : "\n") + line; };
   if (of_pool.find(status.arbiter_trouble()) == std::string::npos) add(status.arbiter_trouble());

@@ -47,8 +47,8 @@ void WarnOfTakeover(const Config& config, std::span<const LegFacts> legs,
   }
   if (status.arbiter() == WordFor(ArbiterKind::kFixed)) {
     status.add_notes(fmt::format(
-        "there is no etcd, so there will be no automatic takeover. If the master fails, run on the "
-        "other head: brmr promote {}",
+        "there is no etcd, so there will be no automatic takeover. If the master fails, switch it "
+        "off, and run on the other head: brmr promote {} --force",
         status.name()));
   }
 }

@@ -148,9 +148,12 @@ LegView PoolSurvey::Judge(const std::string& node) const {
   const bool answered = facts != nullptr && facts->answered;
   const LegView* view = ViewOf(node);
   if (answered && !facts->record.superblock && facts->problem.empty()) {
-    const bool had_one = std::ranges::count(membership_->legs, node, &Membership::Leg::node) != 0;
-    return {.reason = fmt::format("it has no store. On {}: brmr store {} {} PATH", node,
-                                  had_one ? "add (or replace)" : "create", pool_.name)};
+    const std::string mend =
+        PlaceOf(*membership_, node)
+            ? fmt::format("add {0} PATH, or for a blank disk: brmr store replace {0} PATH",
+                          pool_.name)
+            : fmt::format("create {} PATH", pool_.name);
+    return {.reason = fmt::format("it has no store. On {}: brmr store {}", node, mend)};
   }
   if (master_ == nullptr) return JudgeWithoutMaster(node);
   LegView judged = view != nullptr ? *view : LegView{.reason = "its store has not joined the pool"};

@@ -49,6 +49,13 @@ TEST_F(RepairViewTest, SaysHowManyLegsHoldTheWrites) {
   EXPECT_THAT(Text(), HasSubstr("Only a has every acknowledged write"));
 }
 
+TEST_F(RepairViewTest, VouchesForNoLegOfAPoolThatHasNoMaster) {
+  Silence("a");
+  Silence("b");
+  Head("c").master.reset();
+  EXPECT_THAT(Text(), HasSubstr("as the nodes that answer last knew them"));
+}
+
 TEST_F(RepairViewTest, AResyncShowsItsProgressEverywhere) {
   View("c") = {"c", LegState::kSyncing, "", 8 * kMiB, 2 * kMiB, 125s};
   const std::string brief = "[###############.....] 75%, 2 MiB of 8 MiB left, about 2min 5s";
@@ -62,6 +69,8 @@ TEST_F(RepairViewTest, AResyncShowsItsProgressEverywhere) {
   EXPECT_THAT(
       ReplyAsJson(Action::kResync, Look()),
       HasSubstr(R"("resync":{"total_bytes":8388608,"left_bytes":2097152,"seconds_left":125})"));
+  View("b").state = LegState::kSyncing;
+  EXPECT_THAT(Text(), ContainsRegex("resync b +starting\n"));
   pool.resync_paused = true;
   pool.resync_limit = kMiB;
   EXPECT_THAT(Text(), HasSubstr("8 MiB left, paused\n"));
@@ -74,6 +83,8 @@ TEST_F(RepairViewTest, ADivergedLegsHistoriesAreShownOnceAndOnTheirOwnLines) {
   const std::string text = Text();
   EXPECT_THAT(text, HasSubstr("  b has diverged\n    b: epoch 9\n  brmr resync db --discard b\n"));
   EXPECT_EQ(text.find("--discard"), text.rfind("--discard"));
+  EXPECT_THAT(text, HasSubstr("Acknowledged writes that the pool lacks may be on b"));
+  EXPECT_THAT(text, Not(HasSubstr("Every acknowledged write")));
 }
 
 TEST_F(RepairViewTest, ALegThatIsNoHeadIsNotMissedInTheRates) {

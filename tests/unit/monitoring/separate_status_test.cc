@@ -146,6 +146,17 @@ TEST(SeparateStatus, IsTheSameFromEveryNode) {
   }
 }
 
+TEST(SeparateStatus, ANodeKnowsBetterThanTheMasterWhyItsLegIsMissing) {
+  Pool pool;
+  pool.Drop("c");
+  pool.View("c").reason = "it closed the connection";
+  pool.Head("a").reason = "c is missing: it closed the connection";
+  pool.Leg("c") = {.node = "c", .answered = true};
+  EXPECT_EQ(pool.Status().reason(),
+            "c: it has no store. On c: brmr store add db PATH, or for a blank disk: brmr store "
+            "replace db PATH");
+}
+
 TEST(SeparateStatus, OnlyAHeadNeedsTgtdAndNoEtcdIsNoted) {
   Pool pool;
   EXPECT_THAT(pool.Status().notes(), IsEmpty());

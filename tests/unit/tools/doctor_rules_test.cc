@@ -59,14 +59,18 @@ TEST(DoctorRules, ALegsOwnDiskNeedsNoSecondPathAndNoFence) {
 
 TEST(DoctorRules, Etcd) {
   const auto at = [](uint64_t epoch) {
-    return Membership{.term = Term(2), .epoch = Epoch(epoch), .legs = {{"a"}, {"b"}}};
+    return Membership{.term = Term(2),
+                      .epoch = Epoch(epoch),
+                      .arbiter = ArbiterKind::kEtcd,
+                      .legs = {{"a"}, {"b"}}};
   };
   const auto holds = [&](uint64_t epoch) {
     return Result<std::string>(EncodeMembership(at(epoch)));
   };
   const Result<std::string> down = Fail("e2 refuses");
   const Result<std::string> empty = "";
-  const Superblock store{.pool_name = "db", .arbiter = ArbiterKind::kEtcd, .membership = at(5)};
+  const Superblock store{
+      .pool_name = "db", .mapped = true, .arbiter = ArbiterKind::kEtcd, .membership = at(5)};
   Expect({
       {JudgeEtcd({{holds(5), holds(6)}}, store), "", "2 of 2"},
       {JudgeEtcd({{holds(5), down}}, store), "warning etcd", "e2 refuses"},
@@ -76,7 +80,10 @@ TEST(DoctorRules, Etcd) {
       {JudgeEtcd({{holds(4)}}, store), "fault etcd", "at epoch 4 and this node's store at 5"},
       {JudgeEtcd({{Result<std::string>("junk")}}, store), "fault etcd", "brmr map db --force"},
       {JudgeEtcd({}, store), "fault etcd", "no [etcd] table"},
-      {JudgeEtcd({}, Superblock{.arbiter = ArbiterKind::kFixed}), "", "brmr promote"},
+      {JudgeEtcd({{down}}, Superblock{.mapped = true, .arbiter = ArbiterKind::kFixed}), "",
+       "brmr promote"},
+      {JudgeEtcd({{down}}, Superblock{.arbiter = ArbiterKind::kFixed}), "fault etcd"},
+      {JudgeEtcd({}, Superblock{.arbiter = ArbiterKind::kEtcd}), ""},
   });
 }
 
