@@ -183,9 +183,15 @@ class CommandLine {
             PlainText, [this](Text node) { request_.mutable_pool_create()->add_nodes(node); })
         .Repeatable()
         .Required();
-    create.Value("--layout", "shared|mirror",
-                 "One disk for both nodes (the default), or a copy on each", Word,
+    create.Value("--layout", "shared|mirror|disperse",
+                 "One disk for both nodes (the default), a copy on each, or a share on each", Word,
                  [this](Text word) { request_.mutable_pool_create()->set_layout(word); });
+    create.Value(
+        "--redundancy", "M", "With disperse: how many legs it can lose", LegCount,
+        [this](uint32_t legs) { request_.mutable_pool_create()->set_redundancy_legs(legs); });
+    create.Value("--data", "K", "With disperse: how many legs it needs (default: the rest)",
+                 LegCount,
+                 [this](uint32_t legs) { request_.mutable_pool_create()->set_data_legs(legs); });
     AddSizes(create, [this] { return request_.mutable_pool_create()->mutable_sizes(); });
     AddSettings(create);
 

@@ -5,11 +5,13 @@
 #include <unistd.h>
 
 #include <array>
+#include <charconv>
 #include <cstdio>
 #include <filesystem>
 
 #include "base/bytes.h"
 #include "base/fd.h"
+#include "engine/store/membership.h"
 #include "mgmt/text.h"
 
 namespace brmr::tools {
@@ -82,6 +84,16 @@ Result<uint64_t> PositiveMilliseconds(const std::string& text) {
   if (*duration == Duration::zero())
     return Fail("it must be above zero. Leave it out for no limit");
   return static_cast<uint64_t>(std::chrono::ceil<std::chrono::milliseconds>(*duration).count());
+}
+
+Result<uint32_t> LegCount(const std::string& text) {
+  const std::string_view digits = Trimmed(text);
+  uint32_t count = 0;
+  const auto [end, error] = std::from_chars(digits.begin(), digits.end(), count);
+  if (error != std::errc() || end != digits.end() || count == 0 || count >= kMaxLegs) {
+    return Fail("expected a number of legs from 1 to {}, not {}", kMaxLegs - 1, Quoted(text));
+  }
+  return count;
 }
 
 Result<uint64_t> RateLimit(const std::string& text) {

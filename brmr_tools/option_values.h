@@ -18,6 +18,8 @@ namespace brmr::tools {
 [[nodiscard]] Result<uint32_t> BlockSize(const std::string& text);
 [[nodiscard]] Result<uint64_t> PositiveMilliseconds(const std::string& text);
 
+[[nodiscard]] Result<uint32_t> LegCount(const std::string& text);
+
 // Bytes per second, with or without "/s". Zero for "none".
 [[nodiscard]] Result<uint64_t> RateLimit(const std::string& text);
 
