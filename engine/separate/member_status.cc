@@ -175,7 +175,7 @@ std::string SeparateMember::Reason() const {
   if (std::string blocked = WhyBlocked(); !blocked.empty()) return blocked;
   if (role_ == Role::kUnmapped || role_ == Role::kStopped) return "";
   if (!is_head()) {
-    if (const std::string trouble = leg_.Trouble(); !trouble.empty()) return trouble;
+    if (std::string trouble = leg_.Trouble(); !trouble.empty()) return trouble;
     return leg_.leader()
                ? ""
                : fmt::format("it waits for a master: {} or {}", known_.nodes[0], known_.nodes[1]);
