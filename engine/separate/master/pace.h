@@ -6,8 +6,8 @@
 
 namespace brmr {
 
-// Makes work in the background yield to the application: while that is busy, the work goes one step
-// at a time, and rests for several times as long as each step took. It never stops altogether.
+// Makes work in the background yield to the application: while that is busy, the work goes in
+// bursts, and rests for several times as long as each took. It never stops altogether.
 class Pace {
  public:
   explicit Pace(const SeparateLog& log) : log_(log), clock_(log.setting().parts.clock) {}
@@ -31,13 +31,13 @@ class Pace {
   // How long to rest after a step that began then.
   [[nodiscard]] Duration RestAfter(Instant began) {
     if (!ApplicationIsBusy()) return Duration::zero();
-    return std::min<Duration>(kRestPerWork * (clock_.Now() - began), kWindow / 2);
+    return std::min<Duration>(kRestPerWork * (clock_.Now() - began), 2 * kWindow);
   }
 
  private:
   static constexpr Duration kWindow = std::chrono::milliseconds(200);
   static constexpr uint64_t kBusyCommands = 10;
-  static constexpr int kRestPerWork = 4;
+  static constexpr int kRestPerWork = 3;
 
   const SeparateLog& log_;
   Clock& clock_;

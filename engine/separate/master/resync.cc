@@ -59,7 +59,7 @@ Task<> Resync::Run() {
     const std::optional<ByteOffset> offset = settings_.paused ? std::nullopt : NextOffset();
     const std::optional<Duration> delay = offset ? Delay() : std::nullopt;
     if (!offset && steps_.empty()) {
-      began_.reset();
+      burst_ = 0;
       co_await wake_.Wait();
     } else if (!delay || *delay > Duration::zero()) {
       co_await setting_.progress.Wait(delay.value_or(setting_.timeouts.beat()));
@@ -96,11 +96,15 @@ std::optional<Duration> Resync::Delay() {
   for (const auto& [place, feed] : setting_.feeds) {
     if (feed->backlog && feed->alive()) in_flight = std::max(in_flight, feed->pieces_in_flight());
   }
-  if (steps_.size() + in_flight >= (pace_.ApplicationIsBusy() ? 1 : PieceWriter::kWindow)) {
-    return std::nullopt;
-  }
+  in_flight += steps_.size();
   const Instant now = setting_.parts.clock.Now();
-  if (began_) rested_at_ = now + pace_.RestAfter(*std::exchange(began_, std::nullopt));
+  if (in_flight >= PieceWriter::kWindow) return std::nullopt;
+  // A leg has to fit pieces in between its batches, which costs the same for one as for a window.
+  if (burst_ >= PieceWriter::kWindow) {
+    if (in_flight > 0 && pace_.ApplicationIsBusy()) return std::nullopt;
+    rested_at_ = now + pace_.RestAfter(burst_began_);
+    burst_ = 0;
+  }
   return std::max({rested_at_, under_cap_at_, now}) - now;
 }
 
@@ -124,7 +128,7 @@ Task<> Resync::Survey(ByteOffset offset) {
 void Resync::Copy(ByteOffset offset) {
   const uint64_t length = PieceLength(setting_.geometry, offset);
   const Instant now = setting_.parts.clock.Now();
-  began_ = now;
+  if (burst_++ == 0) burst_began_ = now;
   if (settings_.bytes_per_second != 0) {
     const std::chrono::duration<double> takes(static_cast<double>(length) /
                                               static_cast<double>(settings_.bytes_per_second));

@@ -43,7 +43,8 @@ class Resync : Pinned {
   std::deque<Step> steps_;
   ByteOffset in_use_from_;  // What the last survey found.
   ByteOffset in_use_to_;
-  std::optional<Instant> began_;  // The last step, until it has been rested for.
+  size_t burst_ = 0;  // The pieces since the last chance to rest.
+  Instant burst_began_;
   Instant rested_at_;
   Instant under_cap_at_;
   Signal wake_;
