@@ -19,7 +19,7 @@ add_library(brmr_mgmt STATIC
   leg/leg_table.cc leg/state_folder.cc leg/store_work.cc
   metrics/exposition.cc metrics/http.cc metrics/http_server.cc metrics/page.cc metrics/service.cc
   rules/facts.cc rules/map_rule.cc rules/pool_status.cc rules/resize_rule.cc rules/settings.cc
-  rules/leg_rules.cc rules/separate_map_rule.cc rules/store_comparison.cc
+  rules/leg_rules.cc rules/leg_store_rules.cc rules/separate_map_rule.cc rules/store_comparison.cc
   rules/store_rules.cc rules/words.cc
   control_server.cc control_socket.cc event_log.cc node.cc workers.cc)
 target_sources(brmr_mgmt PRIVATE rules/comparison.cc rules/legs_report.cc rules/pool_survey.cc)

@@ -4,6 +4,7 @@
 
 #include "mgmt/calls/wire.h"
 #include "mgmt/commands/disk_proofs.h"
+#include "mgmt/rules/leg_rules.h"
 #include "mgmt/rules/store_rules.h"
 #include "mgmt/rules/words.h"
 #include "mgmt/text.h"
@@ -17,7 +18,7 @@ void AwaitTakeover(PoolSession& session) {
 }
 
 Kinship FindKinship(PoolSession& session, const std::string& path, const Superblock& found) {
-  LegClient* owner = session.Find(found.nodes[found.leg.value]);
+  LegClient* owner = session.Find(OwnerOf(found));
   if (owner == nullptr) return Kinship::kGivenUp;
   if (!owner->facts().answered) return Kinship::kUnknown;
   const std::optional<Superblock>& theirs = owner->facts().record.superblock;

@@ -3,7 +3,7 @@
 #include <string>
 
 #include "mgmt/commands/commands.h"
-#include "mgmt/rules/leg_rules.h"
+#include "mgmt/rules/leg_store_rules.h"
 
 // The store commands' part for a pool with separate disks. The session is open, with its holds.
 namespace brmr::commands {

@@ -141,7 +141,9 @@ void Leg::FollowLegs(const HeadStatus& master) {
     LegState& last = leg_states_.try_emplace(leg.node, LegState::kCurrent).first->second;
     if (std::exchange(last, leg.state) == leg.state) continue;
     // While it was away, it may have missed a change of the definition too.
-    if (leg.state == LegState::kCurrent) parts_.spread(*record_.definition);
+    if (leg.state == LegState::kCurrent || leg.state == LegState::kSyncing) {
+      parts_.spread(*record_.definition);
+    }
     parts_.events.Record(
         pool, "leg",
         fmt::format("the leg on {} is now {}{}{}", leg.node, WordFor(leg.state),

@@ -72,7 +72,7 @@ Result<std::unique_ptr<Rig>> StartSeparateRig(const RigParts& parts) {
   const Superblock& store = *parts.record.superblock;
   const std::string& self = parts.node.self.name;
   const bool is_head = IsHead(*parts.record.definition, self);
-  if (store.nodes[store.leg.value] != self || is_head != (store.leg.value < kHeads)) {
+  if (OwnerOf(store) != self || is_head != (store.leg.value < kHeads)) {
     return Fail("its store has no leg for a node called {}", self);
   }
   if (!is_head) return std::make_unique<SeparateRig>(parts, nullptr);

@@ -86,6 +86,11 @@ const Superblock* NewestOfLegs(std::span<const LegFacts> legs) {
   return newest;
 }
 
+std::string OwnerOf(const Superblock& store) {
+  const bool named = HasSeparateDisks(store.layout) && !store.nodes[store.leg.value].empty();
+  return named ? store.nodes[store.leg.value] : "none of its nodes";
+}
+
 std::optional<NodeId> PlaceOf(const Membership& membership, std::string_view node) {
   const auto found = std::ranges::find(membership.legs, node, &Membership::Leg::node);
   if (found == membership.legs.end()) return std::nullopt;

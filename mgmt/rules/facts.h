@@ -147,6 +147,8 @@ struct LegFacts {
 // With separate disks, the superblock with the newest membership: the master's, if there is one.
 // Null if no leg has a store that was ever mapped.
 [[nodiscard]] const Superblock* NewestOfLegs(std::span<const LegFacts> legs);
+// The node for which the store was made. For one that has none, words that are no node's name.
+[[nodiscard]] std::string OwnerOf(const Superblock& store);
 [[nodiscard]] std::optional<NodeId> PlaceOf(const Membership& membership, std::string_view node);
 // Whether the membership has that store as the leg of that node.
 [[nodiscard]] bool Admits(const Membership& membership, std::string_view node, const Uuid& store);

@@ -13,13 +13,13 @@ bool IsCurrent(const Membership& membership, std::string_view node) {
   return place && membership.IsCurrent(*place);
 }
 
-// Whether the leg has the store that the membership counts on.
+}  // namespace
+
 bool HoldsTheData(const Membership& membership, const LegFacts& leg) {
-  return leg.store_readable && IsCurrent(membership, leg.node) &&
+  return leg.store_readable && leg.record.superblock && IsCurrent(membership, leg.node) &&
          Admits(membership, leg.node, leg.record.superblock->store_uuid);
 }
 
-// A master has every current leg in hand. Without one, only those that answer can be counted on.
 Result<> CheckNotLast(const Definition& pool, std::span<const LegFacts> legs,
                       const std::string& node) {
   const Membership& membership = NewestOfLegs(legs)->membership;
@@ -37,7 +37,6 @@ Result<> CheckNotLast(const Definition& pool, std::span<const LegFacts> legs,
       node, pool.name);
 }
 
-// Its member has to stop, so a master must be able to hand over.
 Result<> CheckHasSuccessor(const Definition& pool, std::span<const LegFacts> legs,
                            const LegFacts& self) {
   if (!self.HasRole(Role::kMaster) || self.head->blocked) return {};
@@ -47,140 +46,6 @@ Result<> CheckHasSuccessor(const Definition& pool, std::span<const LegFacts> leg
       "{} is the only head that serves the pool, since {} is missing ({}). Bring that back, or "
       "first run: brmr unmap {}",
       self.node, other.node, other.Trouble(), pool.name);
-}
-
-StoreSizes SizesOf(const Geometry& geometry) {
-  return {geometry.size, geometry.block_size, geometry.log_size};
-}
-
-StoreSizes Overlay(StoreSizes given, const StoreSizes& defaults) {
-  if (given.size == 0) given.size = defaults.size;
-  if (given.block_size == 0) given.block_size = defaults.block_size;
-  if (given.log_size == 0) given.log_size = defaults.log_size;
-  return given;
-}
-
-// For a first map. The first store that was made gives the others their defaults.
-StorePlan PlanFirstStore(const Definition& pool, std::span<const LegFacts> legs,
-                         const LegFacts& self, const StoreSizes& given) {
-  const auto earlier = std::ranges::find_if(legs, [&](const LegFacts& leg) {
-    return leg.node != self.node && leg.record.superblock && !leg.record.superblock->checked;
-  });
-  return {
-      .sizes = Overlay(given, earlier != legs.end() ? SizesOf(earlier->record.superblock->geometry)
-                                                    : pool.sizes),
-      .places = pool.nodes,
-      .place = *LegOf(pool, self.node)};
-}
-
-Result<StorePlan> PlanJoiningStore(const Superblock& model, const std::string& node,
-                                   const StoreSizes& given) {
-  const StoreSizes sizes = SizesOf(model.geometry);
-  if (Overlay(given, sizes) != sizes) {
-    return Fail(
-        "its legs have {}, in blocks of {} bytes, with a log of {}, and a new one gets the same. "
-        "Leave out the sizes",
-        FormatSize(sizes.size), sizes.block_size, FormatSize(sizes.log_size));
-  }
-  const Membership& membership = model.membership;
-  const NodeId free = PlaceOf(membership, "").value_or(NodeId(membership.legs.size()));
-  StorePlan plan{sizes, model, model.nodes, PlaceOf(membership, node).value_or(free)};
-  plan.places.resize(std::max(plan.places.size(), plan.place.value + 1));
-  plan.places[plan.place.value] = node;
-  return plan;
-}
-
-// For a store that was made on another node.
-Result<> CheckNotInUse(const std::string& path, const std::string& owner, Kinship kinship) {
-  if (kinship == Kinship::kOneDisk) {
-    return Fail(
-        "{} is the disk of the leg on {}, and two legs on one disk would fail together. Choose "
-        "another",
-        path, owner);
-  }
-  if (kinship != Kinship::kUnknown) return {};
-  return Fail(
-      "{0} holds the store of {1}, which cannot say whether this is its disk or a clone. Choose "
-      "another, or bring {1} back. If it is gone for good, zero the first {2} of {0}",
-      path, owner, FormatSize(kHeaderArea));
-}
-
-}  // namespace
-
-Result<StorePlan> PlanNewStore(const Definition& pool, std::span<const LegFacts> legs,
-                               const LegFacts& self, const NewStoreWishes& wishes) {
-  const Superblock* newest = NewestOfLegs(legs);
-  const bool joins = newest != nullptr && (wishes.replace || IsMapped(legs));
-  const std::string present = Printable(self.record.path);
-  if (self.record.superblock && !wishes.replace) {
-    if (joins) {
-      return Fail(
-          "the pool is mapped, and {} has its store, {}. To give it another disk: brmr store "
-          "replace {} {}",
-          self.node, present, pool.name, Printable(wishes.path));
-    }
-    if (!wishes.force) {
-      return Fail("{} already has a store, {}. To give it up, with its data, add --force",
-                  self.node, present);
-    }
-  }
-  if (!joins) return PlanFirstStore(pool, legs, self, wishes.sizes);
-
-  if (auto spare = CheckNotLast(pool, legs, self.node); !spare) return Fail(spare);
-  if (auto may = CheckHasSuccessor(pool, legs, self); !may) return Fail(may);
-  if (HoldsTheData(newest->membership, self) && !wishes.force) {
-    return Fail(
-        "the leg on {}, {}, is current, and the pool is less protected until a new one is filled. "
-        "To go on, add --force",
-        self.node, present);
-  }
-  return PlanJoiningStore(*newest, self.node, wishes.sizes);
-}
-
-Result<> MayErase(const Definition& pool, const std::string& self, const Superblock& found,
-                  Kinship kinship, const NewStoreWishes& wishes) {
-  const std::string path = Printable(wishes.path);
-  const std::string& owner = found.nodes[found.leg.value];
-  if (owner == self) {
-    if (wishes.force || (wishes.replace && !found.checked)) return {};
-    return Fail(
-        "{0} already holds a store of this leg. To attach it: brmr store add {1} {0}. To erase it, "
-        "add --force",
-        path, pool.name);
-  }
-  if (auto free = CheckNotInUse(path, owner, kinship); !free || wishes.force) return free;
-  return Fail("{} holds {} of {}. To erase it, add --force", path,
-              kinship == Kinship::kClone ? "a clone of the store" : "an earlier store", owner);
-}
-
-Result<> MayReattach(const Definition& pool, std::span<const LegFacts> legs, const LegFacts& self,
-                     const Superblock& found, Kinship kinship, const std::string& path) {
-  const std::string erase =
-      fmt::format("To erase it, and fill it from the other legs: brmr store replace {} {} --force",
-                  pool.name, path);
-  const std::string& owner = found.nodes[found.leg.value];
-  if (kinship == Kinship::kClone) {
-    return Fail("{} is a clone of the store of {}, and may lack later writes. {}", path, owner,
-                erase);
-  }
-  if (owner != self.node) {
-    if (auto free = CheckNotInUse(path, owner, kinship); !free) return free;
-    return Fail("{} was made as a store of {}, and each leg has its own. {}", path, owner, erase);
-  }
-  const Superblock* newest = NewestOfLegs(legs);
-  // A store that is ahead of the others knows better than they do.
-  if (newest != nullptr && !found.membership.Outranks(newest->membership) &&
-      !Admits(newest->membership, self.node, found.store_uuid)) {
-    return Fail("{} {}. {}", path,
-                found.checked ? "is no longer a leg of the pool"
-                              : "is blank, and has missed the pool's writes",
-                erase);
-  }
-  if (self.head && newest != nullptr && HoldsTheData(newest->membership, self) && IsMapped(legs)) {
-    return Fail("{0} is using its store as {1}. First run: brmr store remove {2}", self.node,
-                Printable(self.record.path), pool.name);
-  }
-  return CheckHasSuccessor(pool, legs, self);
 }
 
 Result<> MayLeave(const Definition& pool, std::span<const LegFacts> legs, const LegFacts& self,

@@ -10,34 +10,16 @@
 // entry for each of the pool's nodes, and `self` is the one of them whose store is to change.
 namespace brmr {
 
-struct NewStoreWishes {
-  std::string path;
-  StoreSizes sizes;      // As given on the command line.
-  bool replace = false;  // `store replace`, and not `store create`.
-  bool force = false;
-};
+// Whether the leg has the store that the membership counts on.
+[[nodiscard]] bool HoldsTheData(const Membership& membership, const LegFacts& leg);
 
-// The plan has a model exactly if the store is to be filled from the other legs.
-[[nodiscard]] Result<StorePlan> PlanNewStore(const Definition& pool, std::span<const LegFacts> legs,
-                                             const LegFacts& self, const NewStoreWishes& wishes);
-
-// How a store of the pool that was found at a path relates to the leg that it was made for.
-enum class Kinship {
-  kOneDisk,  // That leg has this very disk.
-  kClone,    // It has the same store on another disk.
-  kGivenUp,  // It has another store, or none.
-  kUnknown,  // It could not say.
-};
-
-// May a new store be written over `found`, which is one of this pool?
-[[nodiscard]] Result<> MayErase(const Definition& pool, const std::string& self,
-                                const Superblock& found, Kinship kinship,
-                                const NewStoreWishes& wishes);
-
-// May `found`, which is one of this pool, be the store of `self` again?
-[[nodiscard]] Result<> MayReattach(const Definition& pool, std::span<const LegFacts> legs,
-                                   const LegFacts& self, const Superblock& found, Kinship kinship,
-                                   const std::string& path);
+// For a pool that has been mapped. A master has every current leg in hand. Without one, only those
+// that answer can be counted on.
+[[nodiscard]] Result<> CheckNotLast(const Definition& pool, std::span<const LegFacts> legs,
+                                    const std::string& node);
+// A node's member stops when its store changes, so a master must be able to hand over.
+[[nodiscard]] Result<> CheckHasSuccessor(const Definition& pool, std::span<const LegFacts> legs,
+                                         const LegFacts& self);
 
 [[nodiscard]] Result<> MayLeave(const Definition& pool, std::span<const LegFacts> legs,
                                 const LegFacts& self, bool force);

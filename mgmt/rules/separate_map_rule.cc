@@ -18,11 +18,10 @@ using stores::TroubleTable;
 Result<> CheckEachHasItsOwn(const Definition& pool, const Legs& readable) {
   for (const LegFacts* leg : readable) {
     const Superblock& store = StoreOf(leg);
-    const std::string& owner = store.nodes[store.leg.value];
+    const std::string owner = OwnerOf(store);
     if (owner == leg->node) continue;
     const Describe whose = [](const Superblock& s) {
-      return fmt::format("store UUID {}, made on {}", s.store_uuid.ToString(),
-                         s.nodes[s.leg.value]);
+      return fmt::format("store UUID {}, made on {}", s.store_uuid.ToString(), OwnerOf(s));
     };
     return Fail(
         "{0} has the store of {1}: two legs are on one disk, or one is a clone of the other{2}\n"

@@ -2,6 +2,7 @@
 
 #include <gmock/gmock.h>
 
+#include "mgmt/rules/leg_store_rules.h"
 #include "mgmt/rules/words.h"
 #include "mgmt/text.h"
 #include "tests/unit/mgmt/three_legs.h"

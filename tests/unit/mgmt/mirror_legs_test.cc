@@ -74,6 +74,21 @@ TEST_F(MirrorLegs, ADiskThatIsGoneIsReplacedUnderItsOldName) {
   EXPECT_EQ(FirstBytes({"c.disk"}), "y");
 }
 
+TEST_F(MirrorLegs, AHeadThatMissedAPauseObeysItAsTheMaster) {
+  Serve();
+  Stop("b");
+  WriteBlock("a", 'y');
+  Must("a", "resync db --pause");
+  Start("b");
+  EXPECT_TRUE(
+      Eventually([&] { return Status("b").resync_paused() && Status("b").role() == "peer"; }));
+  Must("a", "switchover db");
+  EXPECT_TRUE(
+      Eventually([&] { return Status("b").legs(1).reason().find("paused") != std::string::npos; }));
+  Must("c", "resync db --resume");
+  EXPECT_EQ(FirstBytes({"b.disk"}), "y");
+}
+
 TEST_F(MirrorLegs, AStoreInUseIsReplacedInPlace) {
   Serve();
   const Uuid before = OnDisk("b.disk").store_uuid;
