@@ -17,8 +17,9 @@ Result<StoreFile> Confirm(Result<StoreFile> file, const Uuid& store_uuid) {
   const std::string whose =
       other.layout == Layout::kShared
           ? ""
-          : fmt::format(": it was made on {}, and may be that leg's disk or a clone of it",
-                        other.nodes[other.leg.value]);
+          : fmt::format(
+                ": it was made on {}, so the two legs' disks were swapped, are one, or are clones",
+                other.nodes[other.leg.value]);
   return Fail("{} is now another store, of the pool {} ({}){}", file->path(), other.pool_name,
               other.pool_uuid.ToString(), whose);
 }

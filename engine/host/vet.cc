@@ -51,7 +51,8 @@ Result<StoreFile> OpenUnused(const std::string& path) {
   return OpenExclusively(path);
 }
 
-Result<> CheckFits(const StoreFile& file, const Geometry& geometry, Layout layout) {
+Result<> CheckFits(const StoreFile& file, const Shape& shape, Layout layout) {
+  const Geometry& geometry = shape.store;
   if (file.logical_block() > kSector) {
     return Fail("{} has logical blocks of {} bytes, and brmr takes at most {}. Choose another",
                 file.path(), file.logical_block(), kSector);
@@ -62,9 +63,11 @@ Result<> CheckFits(const StoreFile& file, const Geometry& geometry, Layout layou
         file.path(), file.logical_block(), geometry.block_size);
   }
   if (file.size() >= geometry.StoreSize()) return {};
-  const uint64_t largest = LargestPool(file.size(), geometry.log_size, layout);
+  const uint64_t largest =
+      LargestPool(file.size(), geometry.log_size, layout) * std::max(1U, shape.striping.data_legs);
   return Fail("{} is too small: it has {}, and a pool of {} with its journal needs {}. Choose {}",
-              file.path(), InMiB(file.size()), InMiB(geometry.size), InMiB(geometry.StoreSize()),
+              file.path(), InMiB(file.size()), InMiB(shape.pool().size),
+              InMiB(geometry.StoreSize()),
               largest == 0 ? "a larger one"
                            : fmt::format("a larger one, or a size of at most {}", InMiB(largest)));
 }

@@ -18,7 +18,7 @@ namespace brmr {
 [[nodiscard]] Result<StoreFile> OpenShared(const std::string& path);
 
 // Refuses a store that is too small for the pool, or whose logical block is larger than the pool's.
-[[nodiscard]] Result<> CheckFits(const StoreFile& file, const Geometry& geometry,
+[[nodiscard]] Result<> CheckFits(const StoreFile& file, const Shape& shape,
                                  Layout layout = Layout::kShared);
 
 // Refuses a file system, a partition table, any other signature, and a brmr store. This is the

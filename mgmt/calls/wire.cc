@@ -55,43 +55,53 @@ peer::Definition Pack(const Definition& definition) {
   message.set_protocol(static_cast<uint32_t>(definition.protocol));
   message.set_resync_paused(definition.resync_paused);
   message.set_resync_limit(definition.resync_limit);
+  message.set_data_legs(definition.data_legs);
+  message.set_redundancy_legs(definition.redundancy_legs);
   message.set_revision(definition.revision);
   return message;
 }
 
 Result<Definition> Unpack(const peer::Definition& message) {
   const auto uuid = Uuid::FromBytes(message.uuid());
-  const auto layout = EnumUpTo(Layout::kMirror, message.layout());
+  const auto layout = EnumUpTo(Layout::kDisperse, message.layout());
   const auto durability = EnumUpTo(Durability::kDisk, message.durability());
   const auto protocol = EnumUpTo(Protocol::kBoth, message.protocol());
   const auto& nodes = message.nodes();
-  const bool sound_nodes =
-      layout && LegLimits(*layout).Allow(static_cast<size_t>(nodes.size())) &&
-      std::all_of(nodes.begin(), nodes.end(), [&](const std::string& node) {
-        return CheckNodeName(node) && std::count(nodes.begin(), nodes.end(), node) == 1;
-      });
-  if (!uuid || !durability || !protocol || !sound_nodes || !CheckPoolName(message.name())) {
+  const bool sound_nodes = std::ranges::all_of(nodes, [&](const std::string& node) {
+    return CheckNodeName(node) && std::ranges::count(nodes, node) == 1;
+  });
+  if (!uuid || !layout || !durability || !protocol || !sound_nodes ||
+      !CheckPoolName(message.name())) {
     return Fail("{}", kNonsense);
   }
   const auto& names = message.allowed_names();
   const auto& networks = message.allowed_networks();
-  return Definition{.name = message.name(),
-                    .uuid = *uuid,
-                    .layout = *layout,
-                    .nodes = {nodes.begin(), nodes.end()},
-                    .sizes = Unpack(message.sizes()),
-                    .durability = *durability,
-                    .access = {.allow_all = message.allow_all(),
-                               .names = {names.begin(), names.end()},
-                               .networks = {networks.begin(), networks.end()},
-                               .chap_user = message.chap_user(),
-                               .chap_secret = message.chap_secret()},
-                    .manual_target = message.manual_target(),
-                    .discard = !message.discard_off(),
-                    .protocol = *protocol,
-                    .resync_paused = message.resync_paused(),
-                    .resync_limit = message.resync_limit(),
-                    .revision = message.revision()};
+  Definition pool{.name = message.name(),
+                  .uuid = *uuid,
+                  .layout = *layout,
+                  .nodes = {nodes.begin(), nodes.end()},
+                  .sizes = Unpack(message.sizes()),
+                  .durability = *durability,
+                  .access = {.allow_all = message.allow_all(),
+                             .names = {names.begin(), names.end()},
+                             .networks = {networks.begin(), networks.end()},
+                             .chap_user = message.chap_user(),
+                             .chap_secret = message.chap_secret()},
+                  .manual_target = message.manual_target(),
+                  .discard = !message.discard_off(),
+                  .protocol = *protocol,
+                  .resync_paused = message.resync_paused(),
+                  .resync_limit = message.resync_limit(),
+                  .data_legs = message.data_legs(),
+                  .redundancy_legs = message.redundancy_legs(),
+                  .revision = message.revision()};
+  const bool dispersed = pool.layout == Layout::kDisperse;
+  const LegLimits limits(pool);
+  if ((pool.data_legs != 0) != dispersed || (pool.redundancy_legs != 0) != dispersed ||
+      limits.most > kMaxLegs || !limits.Allow(pool.nodes.size())) {
+    return Fail("{}", kNonsense);
+  }
+  return pool;
 }
 
 peer::Record Pack(const PoolRecord& record) {
@@ -148,6 +158,7 @@ peer::FormatStore Pack(const StorePlan& plan) {
   message.set_model(PackSuperblock(plan.model));
   message.mutable_places()->Add(plan.places.begin(), plan.places.end());
   message.set_place(plan.place.value);
+  message.set_least_block(plan.least_block);
   return message;
 }
 
@@ -155,7 +166,8 @@ Result<StorePlan> Unpack(const peer::FormatStore& message) {
   StorePlan plan{.sizes = Unpack(message.sizes()),
                  .model = UnpackSuperblock(message.model()),
                  .places = {message.places().begin(), message.places().end()},
-                 .place = NodeId(message.place())};
+                 .place = NodeId(message.place()),
+                 .least_block = message.least_block()};
   const auto is_name = [](const std::string& node) { return node.empty() || CheckNodeName(node); };
   if (message.model().empty() == plan.model.has_value() || plan.places.size() < kHeads ||
       plan.places.size() > kMaxLegs || plan.place.value >= plan.places.size() ||

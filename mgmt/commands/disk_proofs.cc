@@ -64,21 +64,42 @@ Result<> ProveOneDisk(const DiskView& first, const DiskView& second) {
       Table({RowOf(*mark->writer, "wrote a mark"), RowOf(*mark->reader, "does not see it")}));
 }
 
+// Each leg writes a nonce of its own. One that then finds another's shares its disk.
 Result<> ProveSeparateDisks(std::span<LegClient* const> legs) {
-  for (size_t i = 0; i < legs.size(); ++i) {
-    for (LegClient* other : legs.subspan(i + 1)) {
-      const DiskView first{*legs[i]};
-      const DiskView second{*other};
-      const Result<bool> one = SeeOneDisk(first, second);
-      if (!one) return Fail(one);
-      if (!*one) continue;
-      return Fail(
-          "two legs are on one disk{}\nNothing was changed. Give one of them a disk of its own, "
-          "with `brmr store replace`",
-          Table({RowOf(first, "wrote a mark"), RowOf(second, "sees it")}));
+  const std::string prefix = Uuid::Random().ToString();
+  const auto on_each = [&](const std::function<Result<>(LegClient&)>& step) {
+    for (LegClient* leg : legs) {
+      if (auto done = step(*leg); !done) return done;
     }
-  }
-  return {};
+    return Result<>();
+  };
+  const auto probe = [](LegClient& leg, const std::string& nonce, bool write) -> Result<bool> {
+    const auto reply = Probe({leg}, nonce, write);
+    if (!reply) return Fail("on {}: {}", leg.node(), reply.error().message);
+    if (reply->reserved())
+      return Fail("on {}: a SCSI reservation keeps it from writing its disk", leg.node());
+    return reply->nonce_found();
+  };
+  const auto mark = [&](LegClient& leg) {
+    return probe(leg, prefix + leg.node(), /*write=*/true).map([](bool) {});
+  };
+  const auto look = [&](LegClient& leg) -> Result<> {
+    const Result<bool> own = probe(leg, prefix + leg.node(), /*write=*/false);
+    if (!own) return Fail(own);
+    if (*own) return {};
+    std::vector<std::vector<std::string>> rows{RowOf({leg}, "has lost the mark that it wrote")};
+    for (LegClient* other : legs) {
+      if (probe(leg, prefix + other->node(), /*write=*/false).value_or(false))
+        rows.push_back(RowOf({*other}, "wrote the one that is there"));
+    }
+    return Fail(
+        "two legs are on one disk{}\nNothing was changed. Give one of them a disk of its own, with "
+        "`brmr store replace`",
+        Table(rows));
+  };
+  const Result<> apart = on_each(mark).and_then([&] { return on_each(look); });
+  for (LegClient* leg : legs) Probe({*leg}, "", /*write=*/true);
+  return apart;
 }
 
 }  // namespace brmr

@@ -7,17 +7,18 @@
 namespace brmr::commands {
 namespace {
 
-Result<> Grow(PoolSession& session, LegClient& master, const Geometry& grown) {
+Result<> Grow(PoolSession& session, LegClient& master, const Shape& grown) {
   peer::Request request;
-  request.mutable_grow_file()->set_size(grown.size);
+  request.mutable_grow_file()->set_size(grown.pool().size);
   for (LegClient* leg : session.legs()) {
     const Inspection& disk = leg->facts().inspection;
-    if (!leg->facts().head || !disk.superblock || disk.disk_size >= grown.StoreSize()) continue;
+    if (!leg->facts().head || !disk.superblock || disk.disk_size >= grown.store.StoreSize())
+      continue;
     if (const auto done = leg->Ask(request, kDiskPatience); !done) {
       return Fail("on {}: {}", leg->node(), done.error().message);
     }
   }
-  request.mutable_grow()->set_size(grown.size);
+  request.mutable_grow()->set_size(grown.pool().size);
   if (const auto done = master.Ask(request, kLongPatience); !done) {
     return Fail("{}. It may have either size: see `brmr status {}`", done.error().message,
                 session.name());
@@ -25,7 +26,7 @@ Result<> Grow(PoolSession& session, LegClient& master, const Geometry& grown) {
   // So that an initiator that rescans on return finds one size on both paths.
   session.Await(kBriefPatience, [&] {
     return std::ranges::all_of(session.Facts(), [&](const LegFacts& leg) {
-      return !leg.head || leg.head->superblock.geometry == grown;
+      return !leg.head || leg.head->superblock.shape() == grown;
     });
   });
   return {};
@@ -40,7 +41,7 @@ Said ResizePool(PoolSession& session, const control::PoolResize& request) {
   }
   const auto master = session.AwaitMaster();
   if (!master) return Fail(master);
-  const Geometry now = (*master)->facts().head->superblock.geometry;
+  const Shape now = (*master)->facts().head->superblock.shape();
   for (LegClient* leg : session.legs()) leg->Inspect();
   if (!(*master)->facts().HasRole(Role::kMaster))
     return Fail("its master has just changed: try again");
@@ -49,12 +50,13 @@ Said ResizePool(PoolSession& session, const control::PoolResize& request) {
   if (!legs) return Fail(legs);
   const auto grown = PlanResize(now, *legs, {request.size(), request.force()});
   if (!grown) return Fail(grown);
-  if (*grown == now) return fmt::format("{} has {} already", session.name(), FormatSize(now.size));
+  if (*grown == now)
+    return fmt::format("{} has {} already", session.name(), FormatSize(now.pool().size));
   return Grow(session, **master, *grown).map([&] {
     return fmt::format(
         "{} has grown from {} to {}. On each initiator, run `iscsiadm -m session --rescan`, then "
         "`multipathd resize map NAME`",
-        session.name(), FormatSize(now.size), FormatSize(grown->size));
+        session.name(), FormatSize(now.pool().size), FormatSize(grown->pool().size));
   });
 }
 

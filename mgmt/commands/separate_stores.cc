@@ -123,7 +123,7 @@ Said MakeLegStore(PoolSession& session, const NewStoreWishes& wishes) {
         "{}",
         Printable(wishes.path), self.node(), admitted.error().message, session.name());
   }
-  const Geometry& geometry = store->geometry;
+  const Geometry geometry = store->shape().pool();
   return fmt::format(
       "{} is now the store of {} on {}: {}, in blocks of {} bytes, with a log of {}{}",
       Printable(wishes.path), session.name(), self.node(), FormatSize(geometry.size),

@@ -44,11 +44,16 @@ Result<Definition> DefinitionIn(const Superblock& store, PoolSession& session,
   }
   std::vector<std::string> nodes = store.nodes;
   std::erase(nodes, "");
-  auto pool = Unpack(Pack(Definition{.name = store.pool_name,
-                                     .uuid = store.pool_uuid,
-                                     .layout = store.layout,
-                                     .nodes = nodes,
-                                     .durability = store.durability}));
+  const uint32_t data_legs = store.striping.data_legs;
+  auto pool = Unpack(Pack(
+      Definition{.name = store.pool_name,
+                 .uuid = store.pool_uuid,
+                 .layout = store.layout,
+                 .nodes = nodes,
+                 .durability = store.durability,
+                 .data_legs = data_legs,
+                 .redundancy_legs =
+                     data_legs == 0 ? 0 : static_cast<uint32_t>(store.nodes.size()) - data_legs}));
   if (!pool) return Fail("cannot use the pool on {}: {}", Printable(path), pool.error().message);
   return pool;
 }

@@ -5,6 +5,7 @@
 #include "engine/arbiter/host_arbiter.h"
 #include "engine/arbiter/store_lock.h"
 #include "engine/host/block_device.h"
+#include "engine/separate/member.h"
 #include "mgmt/text.h"
 #include "rdma/mailbox.h"
 
@@ -20,10 +21,6 @@ Result<> ShutOutOthers(const StoreFile& file) {
       "{0} is locked: two legs are on this one disk, or a write of this node's last process has "
       "not ended. To find the process: fuser -v {0}",
       Printable(file.path()));
-}
-
-size_t OutboxesOf(const Superblock& store) {
-  return HasSeparateDisks(store.layout) && store.leg.value < kHeads ? 1 : 0;
 }
 
 }  // namespace
@@ -46,14 +43,15 @@ Result<HeadResources> GatherResources(const NodeParts& parts, const PoolRecord& 
   HeadResources resources{std::move(file), std::move(*ring), std::move(*region), arbiter,
                           takes_discards};
 
-  while (resources.outboxes.size() < OutboxesOf(store)) {
+  const bool is_head = IsHead(*record.definition, parts.self.name);
+  while (is_head && HasSeparateDisks(store.layout) &&
+         resources.outboxes.size() < OutboxesOf(store)) {
     auto outbox =
         rdma::AnonymousMemory::Register(parts.transport, "outbox", store.geometry.log_size);
     if (!outbox) return Fail(outbox);
     resources.outboxes.push_back(std::move(*outbox));
   }
-  if (parts.config.transport != rdma::TransportKind::kTcp &&
-      IsHead(*record.definition, parts.self.name)) {
+  if (parts.config.transport != rdma::TransportKind::kTcp && is_head) {
     auto mailbox = rdma::Mailbox::NewMemory(parts.transport);
     LOG_IF(WARNING, !mailbox) << "commands are forwarded over TCP: " << mailbox.error().message;
     resources.mailbox = std::move(mailbox).value_or(nullptr);

@@ -64,7 +64,7 @@ void LegHead::OnChange() {
   if (has_lun_) {
     const HeadStatus status = head_->Status();
     lun_.NotePaths();
-    lun_.NoteSize(status.superblock.geometry.size);
+    lun_.NoteSize(status.superblock.shape().pool().size);
     // A member outlives an unmap, so its LUN does not go by its being retired.
     const bool mapped = status.role != Role::kUnmapped;
     if (std::exchange(was_mapped_, mapped) && !mapped && rig_->member() != nullptr) {

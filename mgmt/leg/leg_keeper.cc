@@ -153,8 +153,8 @@ Result<> LegKeeper::UseStore(const std::string& path,
 
 Result<> LegKeeper::GrowFile(uint64_t pool_size) {
   if (!resources_) return Fail("it runs no head for the pool");
-  return Grown(store_.record().superblock->geometry, pool_size).and_then([&](const Geometry& to) {
-    return resources_->store.Grow(to.StoreSize());
+  return Grown(store_.record().superblock->shape(), pool_size).and_then([&](const Shape& to) {
+    return resources_->store.Grow(to.store.StoreSize());
   });
 }
 

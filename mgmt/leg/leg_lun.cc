@@ -19,14 +19,14 @@ Result<PoolDevice> LegLun::Device() {
   }
   // A LUN that was made for another store keeps the old handle, which never gets a head again.
   if (device_ && store_ == record_.superblock->store_uuid) {
-    NoteSize(record_.superblock->geometry.size);
+    NoteSize(record_.superblock->shape().pool().size);
   } else {
     store_ = record_.superblock->store_uuid;
     handle_ = std::make_shared<VolumeHandle>();
     if (starting_) handle_->Detach(PathState::kTransitioning);
     device_ = {.pool = pool.name,
                .uuid = pool.uuid,
-               .geometry = record_.superblock->geometry,
+               .geometry = record_.superblock->shape().pool(),
                .self = *self,
                .heads = HeadsOf(pool).size(),
                .volume = handle_,

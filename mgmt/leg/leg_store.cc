@@ -16,7 +16,7 @@ constexpr Duration kSearchInterval = std::chrono::seconds(10);
 
 // The rest of a superblock changes all the time, and is of no use before the store is read.
 auto WorthSaving(const Superblock& superblock) {
-  return std::tie(superblock.geometry, superblock.checked, superblock.mapped);
+  return std::tie(superblock.geometry, superblock.striping, superblock.checked, superblock.mapped);
 }
 
 }  // namespace

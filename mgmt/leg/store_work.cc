@@ -18,17 +18,23 @@ namespace {
 // A sector of the header that nothing reads.
 constexpr StoreOffset kDiscardProbeOffset = kProbeOffset + kSector;
 
-Result<Geometry> PlanFor(const StoreFile& file, Layout layout, const StorePlan& plan) {
-  if (plan.model) return plan.model->geometry;
+Result<Shape> PlanFor(const StoreFile& file, const Definition& pool, const StorePlan& plan) {
+  if (plan.model) return plan.model->shape();
   const StoreSizes& sizes = plan.sizes;
-  const uint64_t log_size = sizes.log_size != 0 ? sizes.log_size : kDefaultLogSize;
+  const uint64_t log_size = sizes.log_size != 0 ? sizes.log_size : DefaultLogSize(pool);
   const uint32_t block_size = sizes.block_size != 0        ? sizes.block_size
                               : file.logical_block() > 512 ? 4096
                                                            : 512;
   // Where no pool fits, plan the smallest, so that the refusal says how much that needs.
-  const uint64_t size =
-      sizes.size != 0 ? sizes.size : std::max(kMiB, LargestPool(file.size(), log_size, layout));
-  return PlanGeometry(size, block_size, log_size, layout);
+  const uint64_t room = LargestPool(file.size(), log_size, pool.layout) * LegsNeeded(pool);
+  const uint64_t size = sizes.size != 0 ? sizes.size : std::clamp(room, kMiB, kMaxPoolSize);
+  if (pool.layout == Layout::kDisperse) {
+    return PlanStriping(size, block_size, log_size, pool.data_legs,
+                        std::max(file.logical_block(), plan.least_block));
+  }
+  return PlanGeometry(size, block_size, log_size, pool.layout).map([](const Geometry& geometry) {
+    return Shape{geometry};
+  });
 }
 
 Result<> CheckMayOverwrite(const Definition& pool, const StoreFile& file, bool force) {
@@ -56,6 +62,12 @@ Result<> CheckMayOverwrite(const Definition& pool, const StoreFile& file, bool f
 
 // A leg that joins others has no choice of size, so CheckFits' advice is of no use to it.
 Result<> CheckFitsOthers(const StoreFile& file, const Geometry& geometry) {
+  if (file.logical_block() > geometry.block_size) {
+    return Fail(
+        "{} has logical blocks of {} bytes, and each leg of the pool writes blocks of {}. Choose "
+        "another",
+        Printable(file.path()), file.logical_block(), geometry.block_size);
+  }
   if (file.size() >= geometry.StoreSize()) return {};
   return Fail(
       "{} is too small: it has {} ({} bytes), and each leg of the pool needs {} ({} bytes). Choose "
@@ -65,25 +77,26 @@ Result<> CheckFitsOthers(const StoreFile& file, const Geometry& geometry) {
 }
 
 Result<Superblock> Format(const Definition& pool, StoreFile& file, const StorePlan& plan) {
-  const auto geometry = PlanFor(file, pool.layout, plan);
-  if (!geometry) return Fail(geometry);
+  const auto shape = PlanFor(file, pool, plan);
+  if (!shape) return Fail(shape);
   // The length of any other file is the operator's choice, as a device's is.
   const bool ours = !file.is_device() && (file.size() == 0 || file.LooksLikeStore());
   if (ours && plan.sizes.size != 0) {
-    if (auto grown = file.Grow(geometry->StoreSize()); !grown) return Fail(grown);
+    if (auto grown = file.Grow(shape->store.StoreSize()); !grown) return Fail(grown);
   }
   if (plan.model) {
-    if (auto fits = CheckFitsOthers(file, *geometry); !fits) return Fail(fits);
+    if (auto fits = CheckFitsOthers(file, shape->store); !fits) return Fail(fits);
   }
-  if (auto fits = CheckFits(file, *geometry, pool.layout); !fits) return Fail(fits);
+  if (auto fits = CheckFits(file, *shape, pool.layout); !fits) return Fail(fits);
   Superblock superblock{.pool_name = pool.name,
                         .pool_uuid = pool.uuid,
                         .store_uuid = Uuid::Random(),
                         .layout = pool.layout,
                         .nodes = plan.places,
-                        .geometry = *geometry,
+                        .geometry = shape->store,
                         .durability = pool.durability,
-                        .leg = plan.place};
+                        .leg = plan.place,
+                        .striping = shape->striping};
   if (HasSeparateDisks(pool.layout)) superblock.arbiter = ArbiterKind::kFixed;
   if (auto formatted = file.Format(superblock); !formatted) return Fail(formatted);
   return superblock;
@@ -102,8 +115,8 @@ Result<Superblock> MakeStoreFile(const Definition& pool, const std::string& path
   auto file = StoreFile::Create(path, kHeaderArea);
   if (!file) return Fail(file);
   auto superblock =
-      PlanFor(*file, pool.layout, plan)
-          .and_then([&](const Geometry& geometry) { return file->Grow(geometry.StoreSize()); })
+      PlanFor(*file, pool, plan)
+          .and_then([&](const Shape& shape) { return file->Grow(shape.store.StoreSize()); })
           .and_then([&] { return Format(pool, *file, plan); });
   if (!superblock) unlink(path.c_str());
   return superblock;
@@ -118,7 +131,7 @@ void FillSector(Bytes sector, std::string_view nonce) {
 Result<OpenedStore> ReadStore(StoreFile file) {
   auto found = file.ReadSuperblock();
   if (!found) return Fail(found);
-  if (auto fits = CheckFits(file, found->superblock.geometry, found->superblock.layout); !fits)
+  if (auto fits = CheckFits(file, found->superblock.shape(), found->superblock.layout); !fits)
     return Fail(fits);
   return OpenedStore{std::move(file), std::move(found->superblock)};
 }

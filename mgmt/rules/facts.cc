@@ -4,6 +4,16 @@
 
 namespace brmr {
 
+LegLimits::LegLimits(const Definition& pool) {
+  if (pool.layout == Layout::kShared) least = 1;
+  if (pool.layout == Layout::kMirror) most = kMaxMirrorLegs;
+  if (pool.layout == Layout::kDisperse) most = size_t{pool.data_legs} + pool.redundancy_legs;
+}
+
+uint64_t DefaultLogSize(const Definition& pool) {
+  return std::max(4 * kMiB, AlignDown(kDefaultLogSize / LegsNeeded(pool), kMiB));
+}
+
 bool LegFacts::SeesMapped() const {
   if (HasRole(Role::kStopped)) return head->superblock.mapped;
   if (head) return head->role != Role::kUnmapped;

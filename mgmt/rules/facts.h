@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <optional>
 #include <span>
@@ -43,7 +44,10 @@ struct Definition {
   Protocol protocol = Protocol::kTcp;
   bool resync_paused = false;
   uint64_t resync_limit = 0;  // In bytes per second. Zero for none.
-  uint64_t revision = 0;      // Of two copies, the higher one counts.
+  // K and M, if it is dispersed. Their sum is the number of its places, for good.
+  uint32_t data_legs = 0;
+  uint32_t redundancy_legs = 0;
+  uint64_t revision = 0;  // Of two copies, the higher one counts.
 
   friend bool operator==(const Definition&, const Definition&) = default;
 };
@@ -51,17 +55,24 @@ struct Definition {
 // Whether each leg has a disk of its own.
 [[nodiscard]] constexpr bool HasSeparateDisks(Layout layout) { return layout != Layout::kShared; }
 
-// How many legs a pool may have.
+// How many legs a pool may have. A dispersed one has fewer than it was made with once one is
+// removed.
 struct LegLimits {
-  explicit constexpr LegLimits(Layout layout)
-      : least(HasSeparateDisks(layout) ? kHeads : 1),
-        most(HasSeparateDisks(layout) ? kMaxMirrorLegs : kHeads) {}
+  explicit LegLimits(const Definition& pool);
 
-  [[nodiscard]] constexpr bool Allow(size_t legs) const { return legs >= least && legs <= most; }
+  [[nodiscard]] bool Allow(size_t legs) const { return legs >= least && legs <= most; }
 
-  size_t least;
-  size_t most;
+  size_t least = kHeads;
+  size_t most = kHeads;
 };
+
+// How many current legs hold all the data.
+[[nodiscard]] inline size_t LegsNeeded(const Definition& pool) {
+  return std::max(1U, pool.data_legs);
+}
+
+// Each data leg logs only its share of a write, and a head has an outbox of this size for each leg.
+[[nodiscard]] uint64_t DefaultLogSize(const Definition& pool);
 
 // What a node keeps about one pool in its state folder.
 struct PoolRecord {
@@ -80,6 +91,7 @@ struct StorePlan {
   std::optional<Superblock> model;  // Of a leg that it joins. It gets the very same geometry.
   std::vector<std::string> places;  // The superblock's `nodes`,
   NodeId place;                     // and its `leg`.
+  uint32_t least_block = 0;  // A dispersed leg's block is no smaller, whatever its own disk allows.
 };
 
 // What a leg found when a command had it read a store.

@@ -24,12 +24,19 @@ Result<> CheckNotLast(const Definition& pool, std::span<const LegFacts> legs,
                       const std::string& node) {
   const Membership& membership = NewestOfLegs(legs)->membership;
   if (!IsCurrent(membership, node)) return {};
-  const bool has_another = FindMaster(legs) != nullptr
-                               ? membership.CurrentLegs() > 1
-                               : std::ranges::any_of(legs, [&](const LegFacts& leg) {
-                                   return leg.node != node && HoldsTheData(membership, leg);
-                                 });
-  if (has_another) return {};
+  const auto is_another = [&](const LegFacts& leg) {
+    return leg.node != node && HoldsTheData(membership, leg);
+  };
+  const size_t others = FindMaster(legs) != nullptr
+                            ? membership.CurrentLegs() - 1
+                            : static_cast<size_t>(std::ranges::count_if(legs, is_another));
+  if (others >= LegsNeeded(pool)) return {};
+  if (LegsNeeded(pool) > 1) {
+    return Fail(
+        "it needs {} current legs, and would have {} without {}\nNothing was changed. Bring "
+        "another leg back, and let it catch up: brmr wait {}",
+        LegsNeeded(pool), others, node, pool.name);
+  }
   return Fail(
       "{0} has the last current leg: no other is known to hold every write\nNothing was changed. "
       "Bring another "
@@ -77,7 +84,7 @@ Result<> MayAddLeg(const Definition& pool, const std::string& node) {
         "DEVICE",
         node, pool.name);
   }
-  if (LegLimits(pool.layout).Allow(pool.nodes.size() + 1)) return {};
+  if (LegLimits(pool).Allow(pool.nodes.size() + 1)) return {};
   return Fail("it has {} legs, and can have no more. First run: brmr leg remove {} NODE",
               pool.nodes.size(), pool.name);
 }
@@ -97,7 +104,7 @@ Result<> MayRemoveLeg(const Definition& pool, std::span<const LegFacts> legs,
   }
   if (force || !IsCurrent(membership, node)) return {};
   return Fail(
-      "the leg on {} is current, and the pool would have one copy less for good. To go on, add "
+      "the leg on {} is current, and the pool would be less protected without it. To go on, add "
       "--force",
       node);
 }

@@ -8,8 +8,9 @@
 namespace brmr {
 namespace {
 
-StoreSizes SizesOf(const Geometry& geometry) {
-  return {geometry.size, geometry.block_size, geometry.log_size};
+StoreSizes SizesOf(const Superblock& store) {
+  const Geometry pool = store.shape().pool();
+  return {pool.size, pool.block_size, pool.log_size};
 }
 
 StoreSizes Overlay(StoreSizes given, const StoreSizes& defaults) {
@@ -19,25 +20,30 @@ StoreSizes Overlay(StoreSizes given, const StoreSizes& defaults) {
   return given;
 }
 
-// For a first map. The first store that was made gives the others their defaults.
+// For a first map. The stores that were made already give it its defaults: the one with the largest
+// block does, since that suits every disk.
 StorePlan PlanFirstStore(const Definition& pool, std::span<const LegFacts> legs,
                          const LegFacts& self, const StoreSizes& given) {
-  const auto earlier = std::ranges::find_if(legs, [&](const LegFacts& leg) {
-    return leg.node != self.node && leg.record.superblock && !leg.record.superblock->checked;
-  });
-  return {
-      .sizes = Overlay(given, earlier != legs.end() ? SizesOf(earlier->record.superblock->geometry)
-                                                    : pool.sizes),
-      .places = pool.nodes,
-      .place = *LegOf(pool, self.node)};
+  StorePlan plan{
+      .sizes = Overlay(given, pool.sizes), .places = pool.nodes, .place = *LegOf(pool, self.node)};
+  if (pool.layout == Layout::kDisperse) plan.places.resize(LegLimits(pool).most);
+  for (const LegFacts& leg : legs) {
+    const std::optional<Superblock>& store = leg.record.superblock;
+    if (leg.node == self.node || !store || store->checked ||
+        store->geometry.block_size <= plan.least_block)
+      continue;
+    plan.sizes = Overlay(given, SizesOf(*store));
+    plan.least_block = store->geometry.block_size;
+  }
+  return plan;
 }
 
 Result<StorePlan> PlanJoiningStore(const Superblock& model, const std::string& node,
                                    const StoreSizes& given) {
-  const StoreSizes sizes = SizesOf(model.geometry);
+  const StoreSizes sizes = SizesOf(model);
   if (Overlay(given, sizes) != sizes) {
     return Fail(
-        "its legs have {}, in blocks of {} bytes, with a log of {}, and a new one gets the same. "
+        "it has {}, in blocks of {} bytes, with a log of {}, and a new leg gets the same. "
         "Leave out the sizes",
         FormatSize(sizes.size), sizes.block_size, FormatSize(sizes.log_size));
   }
@@ -123,8 +129,11 @@ Result<> MayReattach(const Definition& pool, std::span<const LegFacts> legs, con
                 erase);
   }
   if (owner != self.node) {
-    if (auto free = CheckNotInUse(path, owner, kinship); !free) return free;
-    return Fail("{} was made as a store of {}, and each leg has its own. {}", path, owner, erase);
+    if (kinship == Kinship::kOneDisk) return CheckNotInUse(path, owner, kinship);
+    return Fail(
+        "{0} was made as a store of {1}, and each leg has its own. If the disks were swapped, give "
+        "it back to {1}. {2}",
+        path, owner, erase);
   }
   const Superblock* newest = NewestOfLegs(legs);
   // A store that is ahead of the others knows better than they do.

@@ -11,18 +11,24 @@ namespace {
 // A size that is rounded could look the same as the one that it is compared with.
 std::string Exactly(uint64_t size) { return fmt::format("{} ({} bytes)", FormatSize(size), size); }
 
-// The size of the largest pool that a disk holds behind this pool's metadata.
-uint64_t RoomOn(uint64_t disk_size, const Geometry& now) {
-  return AlignDown(disk_size - std::min(disk_size, now.data_offset.value), kMiB);
+// How much of a pool the legs hold, with a disk of that size each, behind this pool's metadata.
+uint64_t Capacity(uint64_t disk_size, const Shape& now) {
+  const uint64_t data =
+      std::min(kMaxPoolSize, disk_size - std::min(disk_size, now.store.data_offset.value));
+  return data / now.store.block_size * now.stripe();
+}
+
+uint64_t RoomOn(uint64_t disk_size, const Shape& now) {
+  return AlignDown(Capacity(disk_size, now), kMiB);
 }
 
 tl::unexpected<Error> NoRoom(const std::string& what, std::span<const LegFacts> legs,
-                             const Geometry& now) {
+                             const Shape& now) {
   std::vector<std::vector<std::string>> rows;
   for (const LegFacts& leg : legs) {
     const Inspection& disk = leg.inspection;
     if (!disk.superblock) continue;
-    const uint64_t room = std::max(now.size, RoomOn(disk.disk_size + disk.free_space, now));
+    const uint64_t room = std::max(now.pool().size, RoomOn(disk.disk_size + disk.free_space, now));
     rows.push_back({leg.node, Printable(leg.record.path),
                     fmt::format("has {}{}: room for a pool of {}", FormatSize(disk.disk_size),
                                 disk.free_space == 0 ? ""
@@ -57,12 +63,11 @@ Result<std::vector<LegFacts>> LegsToGrow(std::vector<LegFacts> legs, const LegFa
   return legs;
 }
 
-Result<Geometry> PlanResize(const Geometry& now, std::span<const LegFacts> legs,
-                            ResizeWishes wishes) {
-  if (wishes.size != 0 && wishes.size < now.size) {
+Result<Shape> PlanResize(const Shape& now, std::span<const LegFacts> legs, ResizeWishes wishes) {
+  if (wishes.size != 0 && wishes.size < now.pool().size) {
     return Fail(
         "it has {}, and cannot shrink to {}: that would cut off its data. Nothing was changed",
-        Exactly(now.size), Exactly(wishes.size));
+        Exactly(now.pool().size), Exactly(wishes.size));
   }
   std::optional<uint64_t> smallest;
   uint64_t most = UINT64_MAX;
@@ -80,21 +85,22 @@ Result<Geometry> PlanResize(const Geometry& now, std::span<const LegFacts> legs,
   if (!smallest) return Fail("no leg can read its store: check the disk and its paths");
 
   const uint64_t size =
-      wishes.size != 0 ? wishes.size : std::min(RoomOn(*smallest, now), GrowthLimit(now));
-  if (wishes.size == 0 && size <= now.size) {
-    if (now.size >= GrowthLimit(now)) return now;
-    if (RoomOn(most, now) <= now.size) return NoRoom("more than " + Exactly(now.size), legs, now);
+      wishes.size != 0 ? wishes.size : std::min(RoomOn(*smallest, now), GrowthLimit(now.pool()));
+  if (wishes.size == 0 && size <= now.pool().size) {
+    if (now.pool().size >= GrowthLimit(now.pool())) return now;
+    if (RoomOn(most, now) <= now.pool().size)
+      return NoRoom("more than " + Exactly(now.pool().size), legs, now);
     return Fail("it fills its file. To lengthen that, give --size, up to {}",
                 FormatSize(RoomOn(most, now)));
   }
-  if (size > most - std::min(most, now.data_offset.value)) {
+  if (size > Capacity(most, now)) {
     return NoRoom("a pool of " + Exactly(size), legs, now);
   }
-  if (size > GrowthLimit(now)) {
+  if (size > GrowthLimit(now.pool())) {
     return Fail(
         "its chunk map has room for a pool of {}, not {}. Nothing was changed. For more, make a "
         "new pool",
-        Exactly(GrowthLimit(now)), Exactly(size));
+        Exactly(GrowthLimit(now.pool())), Exactly(size));
   }
   return Grown(now, size);
 }

@@ -17,9 +17,9 @@ struct ResizeWishes {
 [[nodiscard]] Result<std::vector<LegFacts>> LegsToGrow(std::vector<LegFacts> legs,
                                                        const LegFacts& master);
 
-// The geometry that `pool resize` gives a pool that has `now`. The legs come with their
+// The shape that `pool resize` gives a pool that has `now`. The legs come with their
 // inspections. A store that is a file may be lengthened, as far as its file system has free space.
-[[nodiscard]] Result<Geometry> PlanResize(const Geometry& now, std::span<const LegFacts> legs,
-                                          ResizeWishes wishes);
+[[nodiscard]] Result<Shape> PlanResize(const Shape& now, std::span<const LegFacts> legs,
+                                       ResizeWishes wishes);
 
 }  // namespace brmr

@@ -24,7 +24,8 @@ Result<> CheckEachHasItsOwn(const Definition& pool, const Legs& readable) {
       return fmt::format("store UUID {}, made on {}", s.store_uuid.ToString(), OwnerOf(s));
     };
     return Fail(
-        "{0} has the store of {1}: two legs are on one disk, or one is a clone of the other{2}\n"
+        "{0} has the store of {1}: two legs are on one disk, one is a clone of the other, or they "
+        "were swapped{2}\n"
         "Nothing was changed. To give {0} a disk of its own, run there: brmr store replace {3} "
         "DEVICE",
         leg->node, owner, StoreTable(readable, whose), pool.name);

@@ -76,17 +76,43 @@ Result<> CheckIserAccess(const Definition& pool) {
 }
 
 Result<Layout> ParseLayout(const std::string& word) {
-  if (word.empty() || word == WordFor(Layout::kShared)) return Layout::kShared;
-  if (word == WordFor(Layout::kMirror)) return Layout::kMirror;
-  if (word == WordFor(Layout::kDisperse)) {
-    return Fail("the {} layout is not available in this release: use --layout shared or mirror",
-                word);
+  if (word.empty()) return Layout::kShared;
+  for (const Layout layout : {Layout::kShared, Layout::kMirror, Layout::kDisperse}) {
+    if (word == WordFor(layout)) return layout;
   }
-  return Fail("there is no layout {}: use --layout shared or mirror", Quoted(word));
+  return Fail("there is no layout {}: use --layout shared, mirror or disperse", Quoted(word));
+}
+
+// Either number may be zero, for as many as the other leaves.
+Result<> SetStriping(Definition& pool, uint64_t data, uint64_t redundancy) {
+  const uint64_t legs = pool.nodes.size();
+  if (pool.layout != Layout::kDisperse) {
+    if (data == 0 && redundancy == 0) return {};
+    return Fail("--data and --redundancy are for --layout disperse, not {}", WordFor(pool.layout));
+  }
+  if (legs < kHeads || legs > kMaxLegs) {
+    return Fail("a dispersed pool has {} to {} nodes, not {}: name them with --nodes", kHeads,
+                kMaxLegs, legs);
+  }
+  if (data == 0 && redundancy == 0) {
+    return Fail("say how many of its {} legs it may lose, with --redundancy", legs);
+  }
+  if (data != 0 && redundancy != 0 && data + redundancy != legs) {
+    return Fail("{} data and {} redundancy legs need {} nodes, but --nodes names {}", data,
+                redundancy, data + redundancy, legs);
+  }
+  if (std::max(data, redundancy) >= legs) {
+    return Fail(
+        "--{} is {}, but with {} nodes it must be from 1 to {}: a pool needs a leg of each kind",
+        data != 0 ? "data" : "redundancy", std::max(data, redundancy), legs, legs - 1);
+  }
+  pool.data_legs = static_cast<uint32_t>(data != 0 ? data : legs - redundancy);
+  pool.redundancy_legs = static_cast<uint32_t>(legs - pool.data_legs);
+  return {};
 }
 
 Result<> CheckNodes(const Definition& pool, const Config& config, const std::string& self) {
-  if (const LegLimits limits(pool.layout); !limits.Allow(pool.nodes.size())) {
+  if (const LegLimits limits(pool); !limits.Allow(pool.nodes.size())) {
     return Fail("a {} pool has {} nodes, not {}: name them with --nodes", WordFor(pool.layout),
                 HasSeparateDisks(pool.layout) ? fmt::format("{} to {}", limits.least, limits.most)
                                               : "one or two",
@@ -134,6 +160,8 @@ Result<Definition> DefinePool(const std::string& name, const control::PoolCreate
   const auto layout = ParseLayout(Lowered(request.layout()));
   if (!layout) return Fail(layout);
   pool.layout = *layout;
+  if (auto set = SetStriping(pool, request.data_legs(), request.redundancy_legs()); !set)
+    return Fail(set);
   if (auto sound = CheckNodes(pool, config, self); !sound) return Fail(sound);
   if (auto sound = CheckSizes(pool.sizes); !sound) return Fail(sound);
   return WithSettings(pool, request.settings(), /*mapped=*/false);

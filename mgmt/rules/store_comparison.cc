@@ -36,10 +36,17 @@ std::string Disagreements(const Legs& legs, bool with_what_changes) {
   if (with_what_changes) {
     compare([](const Superblock& s) { return "nodes " + ListOf(s.nodes); });
     compare([](const Superblock& s) {
-      return fmt::format("size {} ({} bytes)", FormatSize(s.geometry.size), s.geometry.size);
+      const uint64_t size = s.shape().pool().size;
+      return fmt::format("size {} ({} bytes)", FormatSize(size), size);
     });
   }
-  compare([](const Superblock& s) { return fmt::format("block size {}", s.geometry.block_size); });
+  compare([](const Superblock& s) {
+    return fmt::format("block size {}", s.shape().pool().block_size);
+  });
+  if (!legs.empty() && StoreOf(legs.front()).layout == Layout::kDisperse) {
+    compare([](const Superblock& s) { return fmt::format("{} data legs", s.striping.data_legs); });
+    compare([](const Superblock& s) { return fmt::format("stripe size {}", s.shape().stripe()); });
+  }
   compare([](const Superblock& s) { return "log size " + FormatSize(s.geometry.log_size); });
   compare([](const Superblock& s) { return "chunk size " + FormatSize(s.geometry.chunk_size); });
   compare([](const Superblock& s) {

@@ -87,8 +87,8 @@ TEST_F(StoreFileTest, RefusesWhatIsNoDiskTooSmallOrLocked) {
   EXPECT_THAT(Refusal(OpenUnused(scratch_ / "pipe")), HasSubstr("neither a regular file"));
   EXPECT_THAT(Refusal(OpenUnused(scratch_ / ".")), HasSubstr("neither a regular file"));
   EXPECT_THAT(Refusal(OpenUnused(scratch_ / "none")), HasSubstr("No such file"));
-  EXPECT_EQ(Refusal(CheckFits(file_, superblock_.geometry)), "");
-  EXPECT_THAT(Refusal(CheckFits(file_, PlanGeometry(kDiskSize, 4096, kMinLogSize).value())),
+  EXPECT_EQ(Refusal(CheckFits(file_, superblock_.shape())), "");
+  EXPECT_THAT(Refusal(CheckFits(file_, {PlanGeometry(kDiskSize, 4096, kMinLogSize).value()})),
               AllOf(HasSubstr("too small"), HasSubstr("at most")));
   ASSERT_EQ(flock(file_.fd(), LOCK_EX), 0);
   EXPECT_THAT(Refusal(OpenUnused(path_)), HasSubstr("in use"));
@@ -123,7 +123,7 @@ class StoreDeviceTest : public StoreFileTest {
 TEST_F(StoreDeviceTest, RefusesSmallerBlocksAndASecondUser) {
   const StoreFile disk = OpenUnused(device_).value();
   EXPECT_EQ(disk.size(), kDiskSize);
-  EXPECT_THAT(Refusal(CheckFits(disk, PlanGeometry(kMiB, 512, kMinLogSize).value())),
+  EXPECT_THAT(Refusal(CheckFits(disk, {PlanGeometry(kMiB, 512, kMinLogSize).value()})),
               HasSubstr("--block-size 4096"));
   EXPECT_THAT(Refusal(OpenShared(device_)), HasSubstr("busy"));
   EXPECT_THAT(Refusal(OpenUnused(path_)), HasSubstr("in use under " + device_));

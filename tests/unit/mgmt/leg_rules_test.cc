@@ -97,7 +97,7 @@ TEST(LegRules, ANewStoreJoinsOnlyWhereAnotherLegCanFillIt) {
        "joins in place 2 of a, b and c, 1 GiB"},
       {[](T& t) { return Plan(t.Serving("ab").NoStore(t.c()), t.c(), kCreate); }, "joins.*"},
       {[](T& t) { return Plan(t.Serving("ab").NoStore(t.c()), t.c(), {.sizes = {kMiB}}); },
-       "its legs have 1 GiB.*Leave out the sizes"},
+       "it has 1 GiB.*Leave out the sizes"},
       {[](T& t) { return Plan(t.Serving(), t.c(), kForcedCreate); }, ".*store replace db /dev/new"},
       {[](T& t) { return Plan(t.Serving(), t.c(), kReplace); }, ".*is current.*--force"},
       {[](T& t) { return Plan(t.Serving(), t.a(), kForcedReplace); }, "joins in place 0.*"},
@@ -165,6 +165,20 @@ TEST(LegRules, TheLastCurrentLegStays) {
       {[](T& t) { return Remove(t.Serving(), "b", true); }, "b is one of its two heads.*"},
       {[](T& t) { return Remove(t.Serving(), "z"); }, "\"z\" is not one of its nodes.*"},
       {[](T& t) { return Remove(FreeThePlaceOfC(t), ""); }, ".* is not one of its nodes.*"},
+  });
+}
+
+TEST(LegRules, ADispersedPoolKeepsKCurrentLegsAndItsNumberOfPlaces) {
+  Check({
+      {[](T& t) { return Leave(t.Dispersed().Serving(), t.c()); }, "yes"},
+      {[](T& t) { return Leave(t.Dispersed().Serving("ab"), t.c()); }, "yes"},
+      {[](T& t) { return Leave(t.Dispersed().Serving("ac"), t.c(), true); },
+       "it needs 2 current legs, and would have 1 without c.*"},
+      {[](T& t) { return Remove(t.Dispersed().Serving("ac"), "c", true); }, "it needs 2 .*"},
+      {[](T& t) { return Plan(t.Dispersed().Unmapped().Blank(t.a()), t.c(), kForcedReplace); },
+       "it needs 2 .*"},
+      {[](T& t) { return Say(MayAddLeg(t.Dispersed().pool, "d")); }, "it has 3 legs.*"},
+      {[](T& t) { t.Dispersed().pool.nodes.pop_back(); return Say(MayAddLeg(t.pool, "d")); }, "yes"},
   });
 }
 

@@ -19,8 +19,8 @@ LegFacts LegWith(const std::string& node, uint64_t room, uint64_t free_space = 0
 
 // The new size, or the refusal, for a pool of 1 GiB.
 std::string Plan(const std::vector<LegFacts>& legs, ResizeWishes wishes) {
-  const auto grown = PlanResize(*PlanGeometry(kGiB, 512, kDefaultLogSize), legs, wishes);
-  return grown ? fmt::format("{} MiB", grown->size / kMiB) : grown.error().message;
+  const auto grown = PlanResize({*PlanGeometry(kGiB, 512, kDefaultLogSize)}, legs, wishes);
+  return grown ? fmt::format("{} MiB", grown->pool().size / kMiB) : grown.error().message;
 }
 
 TEST(ResizeRule, APoolGrowsAsFarAsTheLegThatSeesTheLeast) {
@@ -32,6 +32,18 @@ TEST(ResizeRule, APoolGrowsAsFarAsTheLegThatSeesTheLeast) {
     EXPECT_THAT(Plan(legs, {3 * kGiB, force}),
                 AllOf(HasSubstr("3221225472"), HasSubstr("2147483648"), HasSubstr("4294967296")));
   }
+}
+
+TEST(ResizeRule, ADispersedPoolGrowsByKTimesWhatEachLegHasRoomFor) {
+  const Shape now = *PlanStriping(kGiB, 512, kDefaultLogSize, /*data_legs=*/3, /*disk_block=*/512);
+  const uint64_t change_map = now.store.data_offset.value - kMetadata;
+  const std::vector legs = {LegWith("a", change_map + 2 * kGiB), LegWith("b", change_map + kGiB)};
+  const Result<Shape> grown = PlanResize(now, legs, {});
+  ASSERT_TRUE(grown);
+  EXPECT_EQ(grown->pool().size, 3 * kGiB);
+  EXPECT_EQ(grown->store.size, kGiB);
+  EXPECT_THAT(PlanResize(now, legs, {.size = 3 * kGiB + 512}).error().message,
+              HasSubstr("room for a pool of 3 GiB"));
 }
 
 TEST(ResizeRule, ShrinkingIsRefusedWithBothSizes) {

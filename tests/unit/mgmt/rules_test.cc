@@ -77,6 +77,41 @@ TEST(DiscardRule, AReservedDiskGetsDiscardsOnlyOnEvidence) {
   for (const auto& [facts, verdict] : rows) EXPECT_EQ(JudgeDiscards(facts), verdict);
 }
 
+TEST(Settings, KAndMShareADispersedPoolsNodes) {
+  struct Row {
+    size_t nodes;
+    uint32_t data;
+    uint32_t redundancy;
+    const char* verdict;
+  };
+  const Row rows[] = {
+      {6, 0, 2, "4+2"},
+      {6, 4, 0, "4+2"},
+      {6, 4, 2, "4+2"},
+      {2, 1, 1, "1+1"},
+      {255, 0, 55, "200+55"},
+      {256, 0, 55, "2 to 255 nodes, not 256"},
+      {6, 0, 0, "with --redundancy"},
+      {6, 4, 1, "need 5 nodes, but --nodes names 6"},
+      {6, UINT32_MAX, 7, "need 4294967302 nodes"},
+      {6, 6, 0, "--data is 6, but with 6 nodes it must be from 1 to 5"},
+      {6, 0, 7, "--redundancy is 7"},
+  };
+  for (const Row& row : rows) {
+    Config config;
+    control::PoolCreate request;
+    request.set_layout("disperse");
+    request.set_data_legs(row.data);
+    request.set_redundancy_legs(row.redundancy);
+    for (size_t i = 0; i < row.nodes; ++i) request.add_nodes(fmt::format("n{}", i));
+    for (const std::string& node : request.nodes()) config.nodes[node] = {};
+    const Result<Definition> pool = DefinePool("db", request, config, "n0");
+    EXPECT_THAT(
+        pool ? fmt::format("{}+{}", pool->data_legs, pool->redundancy_legs) : pool.error().message,
+        HasSubstr(row.verdict));
+  }
+}
+
 TEST(Settings, BadDefinitionsAreRefusedByName) {
   using Request = control::PoolCreate;
   struct Row {
@@ -84,7 +119,8 @@ TEST(Settings, BadDefinitionsAreRefusedByName) {
     const char* refusal;
   };
   const Row rows[] = {
-      {[](Request& r) { r.set_layout("Disperse"); }, "disperse layout is not available"},
+      {[](Request& r) { r.set_layout("Disperse"); }, "2 to 255 nodes, not 1"},
+      {[](Request& r) { r.set_redundancy_legs(1); }, "are for --layout disperse, not shared"},
       {[](Request& r) { r.set_layout("Mirror"); }, "a mirror pool has 2 to 8 nodes, not 1"},
       {[](Request& r) { r.set_layout("raid5"); }, "no layout \"raid5\""},
       {[](Request& r) { r.add_nodes("z"); }, "no node \"z\""},

@@ -54,10 +54,16 @@ TEST(SeparateMapRule, AFirstMapNeedsAndComparesEveryLeg) {
        "refused: .*b  /dev/disk-b  size .*1073741824.*c  /dev/disk-c  size .*1073745920.*"},
       {"blocks differ", [](T& t) { t.Edit(t.b(), [](auto& s) { s.geometry.block_size = 512; }); },
        {}, "refused: .*block size 4096.*block size 512.*store create db DEVICE --force.*"},
+      {"dispersed", [](T& t) { t.Dispersed(); }, {}, "first, a of 3, fixed"},
+      {"K differs", [](T& t) { t.Dispersed().Edit(t.c(), [](auto& s) { s.striping.data_legs = 1; }); },
+       kBoth, "refused: .*b  /dev/disk-b  2 data legs\n  c  /dev/disk-c  1 data legs.*"},
+      {"stripes differ",
+       [](T& t) { t.Dispersed().Edit(t.c(), [](auto& s) { s.geometry.block_size = 4096; }); },
+       kBoth, "refused: .*stripe size 4096.*stripe size 8192.*"},
       {"two pools", [](T& t) { t.Edit(t.c(), [](auto& s) { s.pool_uuid = Uuid::Random(); }); }, {},
        "refused: .*different pools of the same name.*"},
       {"c has a's store", [](T& t) { T::Give(t.c(), *t.a().record.superblock); }, kBoth,
-       "refused: c has the store of a: two legs are on one disk, or one is a clone.*"},
+       "refused: c has the store of a: two legs are on one disk, one is a clone.*"},
   });
 }
 

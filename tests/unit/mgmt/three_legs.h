@@ -65,6 +65,21 @@ struct ThreeLegs {
     return *this;
   }
 
+  // Makes it 2+1.
+  ThreeLegs& Dispersed() {
+    pool.layout = Layout::kDisperse;
+    pool.data_legs = 2;
+    pool.redundancy_legs = 1;
+    for (LegFacts& leg : legs) {
+      leg.record.definition = pool;
+      Edit(leg, [](Superblock& store) {
+        store.layout = Layout::kDisperse;
+        store.Reshape(*PlanStriping(kGiB, 4096, kMiB, 2, 512));
+      });
+    }
+    return *this;
+  }
+
   ThreeLegs& Unmapped() { return Record("abc", false); }
   // With a as the master.
   ThreeLegs& Serving(std::string_view current = "abc") {
