@@ -65,7 +65,7 @@ add_library(brmr_engine STATIC
   store/membership.cc
   store/store_watch.cc
   store/striping.cc
-  store/superblock.cc
+  store/repair_note.cc store/superblock.cc
   store/superblock_body.cc
   store/superblock_io.cc)
 brmr_protos(brmr_engine pool/pair.proto separate/leg.proto store/superblock.proto)

@@ -2,14 +2,9 @@
 
 #include <algorithm>
 
+#include "engine/store/bad_block.h"
+
 namespace brmr {
-namespace {
-
-// Initiators take a read error as final, and try no other path. So it is kept for what Linux blames
-// on the data. A disk without a path gives EIO, and the other head may well be able to read it.
-bool IsBadBlock(int error) { return error == ENODATA || error == EILSEQ || error == EBADMSG; }
-
-}  // namespace
 
 Reader::Slot::Slot(Reader& reader, DiskGate& gate, Bytes memory)
     : io(gate, [this, &reader](int error) { reader.OnRead(*this, error); }), buffer(memory) {}

@@ -122,6 +122,20 @@ TEST(MirrorLegsTest, AReadErrorIsServedFromAnotherLegAndRepaired) {
   }
 }
 
+TEST(MirrorLegsTest, ARepairThatIsCutShortDamagesNothing) {
+  for (Duration delay = 0ms; delay < 12ms; delay += 100us) {
+    Mirror pool;
+    ASSERT_TRUE(pool.FillChunks(0, 1, 1));
+    pool.Rest();
+    pool.platter(0).Spoil(pool.geometry().data_offset);
+    ASSERT_EQ(pool.Read(0, 0, kChunk), Filled(kChunk, 1));
+    pool.RunFor(delay);
+    pool.PowerOff(0);
+    ASSERT_TRUE(pool.Recover());
+    ASSERT_TRUE(pool.LegsAreIdentical()) << delay.count();
+  }
+}
+
 TEST(MirrorLegsTest, WhatNoLegCanReadIsAReadErrorUntilItIsWritten) {
   Mirror pool;
   ASSERT_TRUE(pool.FillChunks(0, 1, 1));

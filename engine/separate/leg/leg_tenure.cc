@@ -1,5 +1,7 @@
 #include "engine/separate/leg/leg_tenure.h"
 
+#include "engine/store/repair_note.h"
+
 namespace brmr {
 
 LegTenure::LegTenure(Setting setting, const Superblock& known)
@@ -54,6 +56,9 @@ Task<Result<>> LegTenure::Secure(const Superblock& known) {
 
   chunks_.emplace(gate_, stored);
   Result<> step = co_await chunks_->Load();
+  if (!step) co_return step;
+  Io io(gate_);
+  step = co_await ReplayRepairNote(io, stored);
   if (!step) co_return step;
   changes_.emplace(setting_.clock, gate_, superblock_->wanted());
   co_await changes_->Load();

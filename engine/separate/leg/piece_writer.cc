@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "engine/store/repair_note.h"
+
 namespace brmr {
 namespace {
 
@@ -92,6 +94,15 @@ Task<> PieceWriter::Write(leg::Piece piece, Discarder& discarder) {
   if (is_free && piece.length() < geometry_.ChunkLength(chunk)) {
     co_await io_.Zero(geometry_.data_offset + chunk * geometry_.chunk_size,
                       geometry_.ChunkLength(chunk));
+  }
+  if (!piece.resync() && !is_free) {
+    const ConstBytes data = AsBytes(piece.data());
+    co_await KeepRepairNote(io_, parts_.superblock.durable(), offset, data);
+    co_await io_.WriteDurably(geometry_.data_offset + offset.value, data);
+    co_await DropRepairNote(io_);
+    ++written_;
+    handlers_.on_progress();
+    co_return;
   }
   while (slot.io.busy()) co_await wake_.Wait();
   slot.piece = std::move(piece);
