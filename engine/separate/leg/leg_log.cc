@@ -34,7 +34,7 @@ LegLog::LegLog(const LogParts& parts, ChangeMap& changes, Cursor end, Handlers h
                [this] { OnJournaled(); }),
       pieces_(parts, changes,
               {.should_yield = [this] { return applier_.Pressing(); },
-               .on_progress = handlers_.on_progress,
+               .on_progress = [this] { OnPieceProgress(); },
                .on_flush_failed =
                    [this](int error) {
                      handlers_.on_failure({"its store cannot be flushed: " + ErrorText(error)});
@@ -150,12 +150,34 @@ void LegLog::Fetch(const leg::Fetch& fetch, OnFetched done) {
   read.done = std::move(done);
   read.offset = offset;
   read.data = std::as_writable_bytes(std::span(*read.answer.mutable_data()));
-  reader_.Read(read, as_of);
+  read.as_of = as_of;
+  Read(read);
+}
+
+void LegLog::CancelFetches() {
+  reader_.CancelAll();
+  for (Reading* read : std::exchange(behind_repair_, {})) OnRead(*read, Outcome::kRetry);
+}
+
+void LegLog::Read(Reading& read) {
+  read.repair_steps = pieces_.repair_steps();
+  if (read.repair_steps % 2 != 0) return behind_repair_.push_back(&read);
+  read.progress = {};
+  reader_.Read(read, read.as_of);
+}
+
+void LegLog::OnPieceProgress() {
+  for (Reading* read : std::exchange(behind_repair_, {})) Read(*read);
+  handlers_.on_progress();
 }
 
 void LegLog::OnRead(Command& read, Outcome outcome) {
+  auto& reading = static_cast<Reading&>(read);
+  if (outcome == Outcome::kDone && reading.repair_steps != pieces_.repair_steps()) {
+    return Read(reading);
+  }
   std::list<Reading> ended;
-  ended.splice(ended.end(), readings_, static_cast<Reading&>(read).self);
+  ended.splice(ended.end(), readings_, reading.self);
   leg::Fetched& answer = ended.front().answer;
   if (outcome == Outcome::kDone) {
     answer.set_outcome(leg::Fetched::DONE);

@@ -30,7 +30,7 @@ class LegLog final : Applier::Guide, Pinned {
   void Take(leg::Piece piece);
   // Calls back once, perhaps at once.
   void Fetch(const leg::Fetch& fetch, OnFetched done);
-  void CancelFetches() { reader_.CancelAll(); }
+  void CancelFetches();
   // Call it when the superblock has been written.
   void MoveTail();
 
@@ -45,6 +45,8 @@ class LegLog final : Applier::Guide, Pinned {
     std::list<Reading>::iterator self;
     leg::Fetched answer;
     OnFetched done;
+    Position as_of;
+    uint64_t repair_steps = 0;  // When it began.
   };
 
   [[nodiscard]] Position ApplyLimit() const override;
@@ -55,6 +57,8 @@ class LegLog final : Applier::Guide, Pinned {
   [[nodiscard]] bool FollowTo(Position position);
   void CommitGroup();
   void OnJournaled();
+  void Read(Reading& read);
+  void OnPieceProgress();
   void OnRead(Command& read, Outcome outcome);
   [[nodiscard]] Contents ContentsAsOf(const Position& position) const;
 
@@ -74,6 +78,7 @@ class LegLog final : Applier::Guide, Pinned {
   Applier applier_;
   Reader reader_;
   std::list<Reading> readings_;
+  std::vector<Reading*> behind_repair_;
 };
 
 }  // namespace brmr

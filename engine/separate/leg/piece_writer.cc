@@ -98,7 +98,9 @@ Task<> PieceWriter::Write(leg::Piece piece, Discarder& discarder) {
   if (!piece.resync() && !is_free) {
     const ConstBytes data = AsBytes(piece.data());
     co_await KeepRepairNote(io_, parts_.superblock.durable(), offset, data);
+    ++repair_steps_;
     co_await io_.WriteDurably(geometry_.data_offset + offset.value, data);
+    ++repair_steps_;
     co_await DropRepairNote(io_);
     ++written_;
     handlers_.on_progress();

@@ -44,6 +44,9 @@ class PieceWriter : Pinned {
 
   [[nodiscard]] uint64_t written() const { return written_; }
   [[nodiscard]] uint64_t durable() const { return durable_; }
+  // Rises as a repair begins to write its home blocks, and as it ends, which on_progress follows.
+  // While it is odd, a write that has failed may have left anything there.
+  [[nodiscard]] uint64_t repair_steps() const { return repair_steps_; }
 
  private:
   struct Slot {
@@ -67,6 +70,7 @@ class PieceWriter : Pinned {
   uint64_t started_ = 0;
   uint64_t written_ = 0;
   uint64_t durable_ = 0;
+  uint64_t repair_steps_ = 0;
   // To be recorded once what was written is durable.
   std::set<uint64_t> new_chunks_;
   std::vector<Regions::Run> clean_;
