@@ -1,7 +1,7 @@
 // Who may serve a mirror, with etcd and without, in situations that are set up by hand.
 #include <gmock/gmock.h>
 
-#include "tests/sim/mirror_fixture.h"
+#include "tests/sim/separate_fixture.h"
 
 namespace brmr::sim {
 namespace {

@@ -1,7 +1,7 @@
 // A leg's life, and the repair of its data.
 #include <gmock/gmock.h>
 
-#include "tests/sim/mirror_fixture.h"
+#include "tests/sim/separate_fixture.h"
 
 namespace brmr::sim {
 namespace {
@@ -133,6 +133,19 @@ TEST(MirrorLegsTest, ARepairThatIsCutShortDamagesNothing) {
     pool.PowerOff(0);
     ASSERT_TRUE(pool.Recover());
     ASSERT_TRUE(pool.LegsAreIdentical()) << delay.count();
+  }
+}
+
+TEST(MirrorLegsTest, NoReadSeesARepairThatHasFailedHalfWay) {
+  Mirror pool;
+  ASSERT_TRUE(pool.FillChunks(0, 1, 1));
+  pool.Rest();
+  for (int round = 0; round < 300; ++round) {
+    pool.path(0).error_odds = 4;
+    for (int i = 0; i < 8; ++i) ASSERT_EQ(pool.Read(0, 0, kChunk), Filled(kChunk, 1));
+    pool.path(0).Mend();
+    pool.RunFor(1s);
+    ASSERT_TRUE(pool.Recover());
   }
 }
 

@@ -1,6 +1,6 @@
 #include <gmock/gmock.h>
 
-#include "tests/sim/mirror_fixture.h"
+#include "tests/sim/separate_fixture.h"
 
 namespace brmr::sim {
 namespace {

@@ -9,12 +9,12 @@ Roster::Roster(SeparateCluster& cluster, Tally& tally)
 
 void Roster::Drop(size_t node, std::function<void()> once_out) {
   if (!wanted_[node] || cluster_.kept_off[node]) return;
-  AskMaster([this, node, once_out = std::move(once_out)](Member& master) {
+  AskMaster([this, node, once_out = std::move(once_out), token = dropping_](Member& master) {
     const Done traced = cluster_.Traced(fmt::format("drop node {}", node));
     master.DropLeg(NameOf(node), /*for_good=*/false, [=, this](const Result<>& dropped) {
       traced(dropped);
       if (!dropped) return;
-      world_.After(world_.Between(10us, 50ms), [=, this] {
+      world_.After(world_.Between(10us, 50ms), [this, node, once_out, token] {
         if (cluster_.Agreed().IsCurrent(NodeId(node))) return;
         cluster_.Crash(node);
         once_out();

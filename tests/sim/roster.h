@@ -24,7 +24,7 @@ class Roster : Pinned {
 
   // Makes the next request that is owed, if there is a master.
   void Pursue();
-  [[nodiscard]] bool Reached() const { return !NextOwed(); }
+  [[nodiscard]] bool Reached() const { return dropping_.use_count() == 1 && !NextOwed(); }
   [[nodiscard]] bool wants(size_t node) const { return wanted_[node]; }
 
  private:
@@ -41,6 +41,7 @@ class Roster : Pinned {
   Tally& tally_;
   std::array<bool, kMaxNodes> wanted_{};
   std::optional<Backup> backup_;
+  std::shared_ptr<bool> dropping_ = std::make_shared<bool>();  // Shared by each Drop under way.
 };
 
 }  // namespace brmr::sim

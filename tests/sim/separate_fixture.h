@@ -8,16 +8,10 @@ namespace brmr::sim {
 
 inline constexpr uint64_t kChunk = Blueprint().chunk_size;
 
-// A simulated mirror that a test drives step by step. It is mapped, with node 0 as its master.
-class Mirror : public PoolOn<SeparateCluster> {
+// What the tests of all layouts with separate disks do to a pool.
+class SeparatePool : public PoolOn<SeparateCluster> {
  public:
-  explicit Mirror(size_t legs = 2, ArbiterKind arbiter = ArbiterKind::kEtcd,
-                  uint64_t size = 32 * kChunk)
-      : PoolOn({.size = size,
-                .layout = Layout::kMirror,
-                .legs = legs,
-                .spares = 1,
-                .arbiter = arbiter}) {}
+  explicit SeparatePool(const Blueprint& blueprint) : PoolOn(blueprint) {}
 
   [[nodiscard]] Platter& platter(size_t node) { return shelf_at(node).platter; }
   // As the master sees it.
@@ -60,6 +54,17 @@ class Mirror : public PoolOn<SeparateCluster> {
 
   // Gives the legs the time to apply their logs.
   void Rest() { RunFor(3s); }
+};
+
+class Mirror : public SeparatePool {
+ public:
+  explicit Mirror(size_t legs = 2, ArbiterKind arbiter = ArbiterKind::kEtcd,
+                  uint64_t size = 32 * kChunk)
+      : SeparatePool({.size = size,
+                      .layout = Layout::kMirror,
+                      .legs = legs,
+                      .spares = 1,
+                      .arbiter = arbiter}) {}
 
   // Whether the stores of all legs come to hold the same.
   [[nodiscard]] bool LegsAreIdentical() {

@@ -55,6 +55,7 @@ struct SimDisk::Flight : std::enable_shared_from_this<Flight>, brmr::Pinned {
 
   int TakeEffect() {
     if (kind != DiskOp::Kind::kRead && fenced()) return kFencedError;
+    if (kind == DiskOp::Kind::kWrite && offset >= path.full_from) return ENOSPC;
     const bool fails = world.OneIn(path.error_odds);
     Fetch();
     if (writes() && fails && world.OneIn(2)) shelf.platter.Tear(offset, bytes);
@@ -106,6 +107,7 @@ void SimDisk::Submit(DiskOp& op) {
 
   const auto flight = std::make_shared<Flight>(*this, op);
   flights_.push_back(flight);
+  if (op.kind == DiskOp::Kind::kRead) ++path_.reads;
   if (flight->writes()) ++path_.writes_in_flight;
   Duration delay = flight->Delay() + path_.lag;
   if (op.kind == DiskOp::Kind::kDiscard) {

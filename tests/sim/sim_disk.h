@@ -35,8 +35,10 @@ struct Shelf {
 struct DiskPath {
   bool stalled = false;
   bool writes_stalled = false;
-  uint64_t error_odds = 0;  // One operation in this many fails.
-  Duration lag{};           // Each operation takes this much longer.
+  uint64_t error_odds = 0;           // One operation in this many fails.
+  Duration lag{};                    // Each operation takes this much longer.
+  StoreOffset full_from{kMaxCount};  // A write from here on finds no space.
+  uint64_t reads = 0;
   uint64_t failed_reads = 0;
   uint64_t writes_in_flight = 0;
   uint64_t boots = 0;  // What an earlier boot left in flight went with its power.
@@ -45,6 +47,7 @@ struct DiskPath {
     stalled = writes_stalled = false;
     error_odds = 0;
     lag = {};
+    full_from = StoreOffset(kMaxCount);
   }
 };
 
