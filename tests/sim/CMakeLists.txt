@@ -19,7 +19,8 @@ endforeach()
 
 find_package(rapidcheck REQUIRED)
 brmr_test(sim_test LABEL sim
-          SOURCES byte_array_test.cc commands_test.cc growth_test.cc history_test.cc log_test.cc
+          SOURCES byte_array_test.cc commands_test.cc disperse_test.cc growth_test.cc
+                  history_test.cc log_test.cc
                   mirror_arbiter_test.cc mirror_legs_test.cc peer_read_test.cc resync_test.cc
                   takeover_test.cc
           LIBRARIES brmr_simulator rapidcheck)
