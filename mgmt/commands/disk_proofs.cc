@@ -97,7 +97,7 @@ Result<> ProveSeparateDisks(std::span<LegClient* const> legs) {
         "`brmr store replace`",
         Table(rows));
   };
-  const Result<> apart = on_each(mark).and_then([&] { return on_each(look); });
+  Result<> apart = on_each(mark).and_then([&] { return on_each(look); });
   for (LegClient* leg : legs) Probe({*leg}, "", /*write=*/true);
   return apart;
 }
