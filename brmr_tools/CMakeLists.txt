@@ -4,7 +4,7 @@ add_library(brmr_cli STATIC command_line.cc control_client.cc json_report.cc opt
 target_sources(brmr_cli PRIVATE progress.cc rates.cc screen.cc status_report.cc terminal.cc
                                 text_layout.cc watch.cc)
 target_sources(brmr_cli PRIVATE repair_report.cc verify.cc)
-target_link_libraries(brmr_cli PUBLIC brmr_config brmr_control)
+target_link_libraries(brmr_cli PUBLIC brmr_config brmr_control brmr_engine)
 target_sources(brmr_cli PRIVATE command_parser.cc config_create.cc setup_json.cc)
 target_compile_definitions(brmr_cli PRIVATE BRMR_VERSION="${PROJECT_VERSION}")
 brmr_use(brmr_cli PRIVATE CLI11 nlohmann_json)

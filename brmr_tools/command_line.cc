@@ -101,7 +101,8 @@ class CommandLine {
                   PositiveSize, [=](uint64_t size) { sizes()->set_size(size); });
     command.Value("--block-size", "512|4096", "The LUN's block size", BlockSize,
                   [=](uint32_t size) { sizes()->set_block_size(size); });
-    command.Value("--log-size", "SIZE", "Of each node's ring, and of the journal (default: 64M)",
+    command.Value("--log-size", "SIZE",
+                  "Of each node's ring, and of the journal (default: 64M, less if dispersed)",
                   PositiveSize, [=](uint64_t size) { sizes()->set_log_size(size); });
   }
 
@@ -221,12 +222,13 @@ class CommandLine {
                    &Request::mutable_store_add),
             [this](Text path) { request_.mutable_store_add()->set_path(path); });
     Remote(store, "remove", "Detach this node's store", &Request::mutable_store_remove)
-        .Flag("--force", "Although the pool is mapped, or for a mirror, initiators use this node",
+        .Flag("--force",
+              "Although the pool is mapped, or with separate disks, initiators use this node",
               [this] { request_.mutable_store_remove()->set_force(true); });
 
     Command replace =
         Remote(store, "replace",
-               "Attach another disk in place of this node's store: for a mirror, a blank one",
+               "Attach another disk in place of this node's store: if it is its own, a blank one",
                &Request::mutable_store_replace);
     AddPath(replace, [this](Text path) { request_.mutable_store_replace()->set_path(path); });
     replace.Flag("--force", "Although the present one is in use, or the new disk is not blank",
@@ -269,11 +271,12 @@ class CommandLine {
 
     Command verify = Remote(top_, "verify", "Compare a pool's legs, and exit with 1 if they differ",
                             &Request::mutable_verify, Action::kVerify);
-    const Option repair = verify.Flag("--repair", "Mend what differs, from the majority",
+    const Option repair = verify.Flag("--repair", "Mend what differs, from the other legs",
                                       [this] { request_.mutable_verify()->set_repair(true); });
     verify
-        .Value("--from", "NODE", "With --repair: the leg that is right, whatever the majority says",
-               PlainText, [this](Text node) { request_.mutable_verify()->set_source(node); })
+        .Value("--from", "NODE",
+               "With --repair: a mirror's leg that is right, whatever the majority says", PlainText,
+               [this](Text node) { request_.mutable_verify()->set_source(node); })
         .Needs(repair);
     verify
         .Flag("--cancel", "Only end a comparison that was started elsewhere",
@@ -286,10 +289,9 @@ class CommandLine {
     AddSettings(map);
     map.Flag("--accept-data-loss", "Go on although acknowledged writes were lost with the rings",
              [this] { request_.mutable_map()->set_accept_data_loss(true); });
-    map.Flag(
-        "--force",
-        "Fence a head that cannot be reached, or take a mirror's legs for current without proof",
-        [this] { request_.mutable_map()->set_force(true); });
+    map.Flag("--force",
+             "Fence a head that cannot be reached, or take separate legs for current without proof",
+             [this] { request_.mutable_map()->set_force(true); });
 
     Remote(top_, "unmap", "Stop exporting a pool, and apply its log", &Request::mutable_unmap)
         .Flag("--force", "Although initiators are logged in, or the other head cannot be asked",

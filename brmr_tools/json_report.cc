@@ -162,6 +162,9 @@ Json ToJson(const control::PoolStatus& pool) {
       {"size", size(pool.sizes().size())},
       {"block_size", size(pool.sizes().block_size())},
       {"log_size", size(pool.sizes().log_size())},
+      {"data_legs", NumberOrNull(pool.data_legs())},
+      {"redundancy_legs", NumberOrNull(pool.redundancy_legs())},
+      {"stripe_size", NumberOrNull(pool.stripe_size())},
       {"checked", pool.checked()},
       {"arbiter", TextOrNull(pool.arbiter())},
       {"arbiter_trouble", TextOrNull(pool.arbiter_trouble())},
@@ -243,6 +246,7 @@ std::string LookAsJson(uint64_t unix_ms, const Result<control::Reply>& reply, co
 
 std::string StoreAsJson(const std::string& path, const FoundSuperblock& found) {
   const Superblock& store = found.superblock;
+  const uint32_t data_legs = store.striping.data_legs;
   return Line({
       {"store", path},
       {"store_uuid", store.store_uuid.ToString()},
@@ -250,8 +254,8 @@ std::string StoreAsJson(const std::string& path, const FoundSuperblock& found) {
       {"pool_uuid", store.pool_uuid.ToString()},
       {"layout", WordFor(store.layout)},
       {"nodes", NodesOf(store)},
-      {"size", store.geometry.size},
-      {"block_size", store.geometry.block_size},
+      {"size", store.shape().pool().size},
+      {"block_size", store.shape().pool().block_size},
       {"log_size", store.geometry.log_size},
       {"chunk_size", store.geometry.chunk_size},
       {"map_offset", store.geometry.map_offset.value},
@@ -267,7 +271,13 @@ std::string StoreAsJson(const std::string& path, const FoundSuperblock& found) {
       {"generation", store.generation},
       {"superblocks", found.current.size()},
       {"current_superblocks", std::ranges::count(found.current, true)},
-      {"leg_of", TextOrNull(OwnerOf(store))},
+      {"leg_of", TextOrNull(LegNameOf(store))},
+      {"place", store.layout == Layout::kShared ? Json() : Json(store.leg.value)},
+      {"leg_size", store.geometry.size},
+      {"leg_block_size", store.geometry.block_size},
+      {"data_legs", NumberOrNull(data_legs)},
+      {"redundancy_legs", data_legs == 0 ? Json() : Json(store.nodes.size() - data_legs)},
+      {"stripe_size", data_legs == 0 ? Json() : Json(store.shape().stripe())},
       {"membership", ToJson(store.membership)},
   });
 }

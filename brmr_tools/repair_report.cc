@@ -117,6 +117,8 @@ std::string ResyncAsText(const PoolStatus& pool, Palette palette) {
                              ? "every leg is current"
                              : fmt::format("{} of {} legs {} not current", rows.size(),
                                            pool.legs_size(), rows.size() == 1 ? "is" : "are");
+  if (rows.empty() && pool.protection() == "degraded")
+    headline += ", but " + OneLine(pool.reason());
   if (!rows.empty() && pool.master().empty()) headline += ", and resyncs wait until it is served";
   const std::string restraints = Restraints(pool);
   return Printable(fmt::format("{}: {}", pool.name(), headline)) + "\n" +

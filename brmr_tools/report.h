@@ -42,7 +42,7 @@ namespace brmr::tools {
 }
 
 // Whose store it is. Empty for a shared one.
-[[nodiscard]] inline std::string OwnerOf(const Superblock& superblock) {
+[[nodiscard]] inline std::string LegNameOf(const Superblock& superblock) {
   const bool owned =
       superblock.layout != Layout::kShared && superblock.leg.value < superblock.nodes.size();
   return owned ? superblock.nodes[superblock.leg.value] : "";

@@ -34,18 +34,28 @@ std::string Headline(const PoolStatus& pool) {
   return (pool.state() == "unmapped" ? "not serving, " : "NOT SERVING, ") + state;
 }
 
+std::string DispersedVerdict(const PoolStatus& pool, size_t current, const char* where) {
+  const size_t places = size_t{pool.data_legs()} + pool.redundancy_legs();
+  const size_t spare = current - std::min<size_t>(current, pool.data_legs());
+  return fmt::format("Every acknowledged write is spread over {} {} legs, {}. {}",
+                     current == places ? "all" : fmt::format("{} of", current), places, where,
+                     spare == 0 ? "If one more fails, the pool stops."
+                                : fmt::format("It outlives the loss of any {}.", spare));
+}
+
 std::string SeparateVerdict(const PoolStatus& pool) {
   const std::vector<std::string> current = LegsThatAre("current", pool);
   const bool in_ram = pool.relies_on_ram() || pool.log().ram_only_bytes() > 0;
   const char* const where = in_ram ? "on disk or in RAM" : "on disk";
-  if (pool.protection() == "full") {
-    return fmt::format("Every acknowledged write is on all {} legs, {}.", current.size(), where);
-  }
   if (const std::vector<std::string> diverged = LegsThatAre("diverged", pool); !diverged.empty()) {
     return fmt::format("Acknowledged writes that the pool lacks may be on {}.",
                        Joined(diverged, " and "));
   }
   if (!pool.has_log()) return "";
+  if (pool.data_legs() != 0) return DispersedVerdict(pool, current.size(), where);
+  if (pool.protection() == "full") {
+    return fmt::format("Every acknowledged write is on all {} legs, {}.", current.size(), where);
+  }
   if (current.size() == 1) {
     return fmt::format("Only {} has every acknowledged write, {}. If it fails now, the pool stops.",
                        current.front(), where);
@@ -171,6 +181,13 @@ std::string FreedSpace(const std::string& word) {
   return word;
 }
 
+std::string LayoutOf(const PoolStatus& pool) {
+  if (pool.data_legs() == 0) return pool.layout();
+  return fmt::format(
+      "{} {}+{}{}", pool.layout(), pool.data_legs(), pool.redundancy_legs(),
+      pool.stripe_size() == 0 ? "" : ", in stripes of " + FormatSize(pool.stripe_size()));
+}
+
 void AddSettings(const PoolStatus& pool, Rows& rows) {
   if (pool.has_log()) {
     rows.push_back({"writes", fmt::format("{} acknowledged from RAM, {} from the journal",
@@ -184,7 +201,7 @@ void AddSettings(const PoolStatus& pool, Rows& rows) {
     rows.push_back({"size", fmt::format("{} in blocks of {}", FormatSize(pool.sizes().size()),
                                         pool.sizes().block_size())});
   }
-  rows.push_back({"layout", pool.layout()});
+  rows.push_back({"layout", LayoutOf(pool)});
   rows.push_back({"transport", pool.transport()});
   if (!pool.arbiter_trouble().empty()) {
     rows.push_back({"arbiter", {pool.arbiter() + ": changes of membership wait", Tone::kBad}});

@@ -53,7 +53,16 @@ std::string Events(const control::Reply& reply) {
 // As the store last heard it. A leg that was dropped may not have heard of that.
 void AddMembership(const Superblock& store, Rows& rows) {
   const Membership& membership = store.membership;
-  rows.push_back({"leg of", OwnerOf(store)});
+  rows.push_back({"leg of", LegNameOf(store)});
+  if (store.layout == Layout::kDisperse) {
+    const uint32_t data = store.striping.data_legs;
+    rows.push_back(
+        {"stripes", fmt::format("{}, over {}+{} legs", FormatSize(store.shape().stripe()), data,
+                                store.nodes.size() - data)});
+    rows.push_back({"share", fmt::format("{} of {}, as leg {}", FormatSize(store.geometry.size),
+                                         store.leg.value < data ? "data" : "redundancy",
+                                         store.leg.value + 1)});
+  }
   if (membership.legs.empty()) return;
   rows.push_back({"membership", fmt::format("epoch {} in term {}, as this store last heard it",
                                             membership.epoch.value, membership.term.value)});
@@ -92,7 +101,7 @@ std::string ReplyAsText(Action action, const control::Reply& reply, Palette pale
 
 std::string StoreAsText(const std::string& path, const FoundSuperblock& found) {
   const Superblock& store = found.superblock;
-  const Geometry& geometry = store.geometry;
+  const Geometry geometry = store.shape().pool();
   const auto yes_or_no = [](bool fact) { return fact ? "yes" : "no"; };
   Rows rows = {
       {"store", path},

@@ -45,7 +45,7 @@ struct LockFacts {
 struct Ring {
   uint64_t log_size = 0;
   bool exists = false;
-  bool outbox = false;  // A head with separate disks registers as much again, outside tmpfs.
+  size_t outboxes = 0;  // Of the same size, outside tmpfs. A head with separate disks has them.
 };
 
 struct RamFacts {

@@ -170,7 +170,7 @@ Finding JudgeLockedMemory(const LockFacts& lock, std::span<const Ring> rings) {
   constexpr uint64_t kForQueues = kMiB;
   uint64_t needed = 0;
   for (const Ring& ring : OrDefault(rings)) {
-    needed += (ring.outbox ? 2 : 1) * ring.log_size + kForQueues;
+    needed += (1 + ring.outboxes) * ring.log_size + kForQueues;
   }
   const std::string text =
       format("the limit of {} is {}, and {} {}", lock.whose,

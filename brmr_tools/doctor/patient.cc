@@ -82,10 +82,12 @@ std::vector<Ring> Patient::Rings() const {
   for (const PoolRecord& pool : pools) {
     uint64_t size =
         pool.superblock ? pool.superblock->geometry.log_size : pool.definition->sizes.log_size;
-    if (size == 0) size = kDefaultLogSize;
-    rings.push_back(
-        {size, RingFile::Peek(folder, pool.definition->uuid, size).has_value(),
-         HasSeparateDisks(pool.definition->layout) && IsHead(*pool.definition, self.name)});
+    const Definition& definition = *pool.definition;
+    if (size == 0) size = DefaultLogSize(definition);
+    rings.push_back({size, RingFile::Peek(folder, definition.uuid, size).has_value()});
+    if (HasSeparateDisks(definition.layout) && IsHead(definition, self.name)) {
+      rings.back().outboxes = std::max(1U, definition.data_legs + definition.redundancy_legs);
+    }
   }
   return rings;
 }

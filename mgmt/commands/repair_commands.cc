@@ -51,8 +51,9 @@ Said Discard(PoolSession& session, const std::string& node) {
 
 Result<> CheckSeparate(const Definition& pool) {
   if (HasSeparateDisks(pool.layout)) return {};
-  return Fail("its layout is {}, so it has one copy of the data. This is for a mirror",
-              WordFor(pool.layout));
+  return Fail(
+      "its layout is {}, so it has one copy of the data. This is for a mirrored or dispersed pool",
+      WordFor(pool.layout));
 }
 
 Said Resync(PoolSession& session, const control::Resync& request) {
@@ -71,6 +72,9 @@ Result<Comparing> BeginVerify(PoolSession& session, const control::Verify& reque
   if (!request.source().empty() && !request.repair()) return Fail("--from needs --repair");
   if (auto opened = OpenSeparate(session, /*hold=*/false, request.source()); !opened) {
     return Fail(opened);
+  }
+  if (!request.source().empty() && session.pool().layout == Layout::kDisperse) {
+    return Fail("it is dispersed, so no one leg holds the data. Leave out --from");
   }
   const auto master = session.AwaitMaster();
   if (!master) return Fail(master);

@@ -115,6 +115,13 @@ class Page {
     out_.Gauge("brmr_arbiter_troubled", "1 while this head cannot change the membership.");
     AddEachHead([](Status pool) { return pool.arbiter_trouble().empty() ? 0U : 1U; });
 
+    out_.Gauge("brmr_pool_spare_legs", "How many more legs the data can lose. On the master only.");
+    for (const Pool& pool : pools_) {
+      if (!pool.separate() || pool.status.role() != "master") continue;
+      const auto current = static_cast<uint32_t>(
+          std::ranges::count(pool.status.legs(), "current", &control::LegStatus::state));
+      out_.Add(pool.With(), current - std::min(current, std::max(1U, pool.status.data_legs())));
+    }
     out_.Gauge("brmr_verify_unrepaired_bytes",
                "What differed in the master's last comparison, and was not repaired.");
     for (const Pool& pool : pools_) {

@@ -12,7 +12,26 @@ std::string Names(const google::protobuf::RepeatedPtrField<std::string>& legs) {
   return ListOf(std::vector<std::string>(legs.begin(), legs.end()));
 }
 
-std::string Finding(const std::string& pool, const control::Comparison& comparison) {
+std::string Advice(const std::string& pool, Layout layout, const control::Comparison& comparison) {
+  const bool tied = std::ranges::any_of(comparison.ranges(), [](const auto& range) {
+    return !range.repaired() && range.wrong().empty();
+  });
+  if (!tied) {
+    return fmt::format("To mend them from the {}: brmr verify {} --repair",
+                       layout == Layout::kMirror ? "majority" : "other legs", pool);
+  }
+  if (layout == Layout::kMirror) {
+    return fmt::format(
+        "No majority tells which leg is right. To name it: brmr verify {} --repair --from NODE",
+        pool);
+  }
+  return fmt::format(
+      "There is too little redundancy to tell which leg is wrong. If a disk's own log tells, "
+      "rebuild that leg, on its node: brmr store replace {} PATH --force",
+      pool);
+}
+
+std::string Finding(const std::string& pool, Layout layout, const control::Comparison& comparison) {
   const uint64_t differing = comparison.differing_bytes();
   const uint64_t repaired = comparison.repaired_bytes();
   if (differing == 0) {
@@ -23,14 +42,10 @@ std::string Finding(const std::string& pool, const control::Comparison& comparis
       "the legs of {} {} in {} of {}", pool, repaired >= differing ? "differed" : "differ",
       FormatSize(differing), FormatSize(comparison.compared_bytes()));
   if (repaired >= differing) return found + ", and all of that is repaired";
-  const bool tied = std::ranges::any_of(comparison.ranges(), [](const auto& range) {
-    return !range.repaired() && range.wrong().empty();
-  });
   return fmt::format(
-      "{}{}\n{}: brmr verify {} --repair{}", found,
+      "{}{}\n{}", found,
       repaired > 0 ? fmt::format(", of which {} is repaired", FormatSize(repaired)) : "",
-      tied ? "No majority tells which leg is right. To name it" : "To mend them from the majority",
-      pool, tied ? " --from NODE" : "");
+      Advice(pool, layout, comparison));
 }
 
 void AddRanges(const VerifyReport& report, control::Comparison& comparison) {
@@ -50,7 +65,7 @@ control::Comparison SummaryOfComparison(const HeadStatus& master) {
   control::Comparison comparison;
   comparison.set_running(report.running);
   comparison.set_error(PrintableLines(report.error));
-  comparison.set_total_bytes(master.superblock.geometry.size);
+  comparison.set_total_bytes(master.superblock.shape().pool().size);
   comparison.set_compared_bytes(report.compared_bytes);
   comparison.set_differing_bytes(report.differing_bytes);
   comparison.set_repaired_bytes(report.repaired_bytes);
@@ -85,7 +100,7 @@ control::Reply ReplyToVerify(const std::string& pool, uint64_t id, const LegFact
                                 FormatSize(comparison.total_bytes())));
     return reply;
   }
-  reply.set_message(Finding(pool, comparison));
+  reply.set_message(Finding(pool, master.head->superblock.layout, comparison));
   if (!comparison.left_out().empty()) {
     reply.mutable_message()->append("\nNot current, and so not compared: " +
                                     Names(comparison.left_out()));

@@ -80,9 +80,13 @@ void DescribeNode(const LegFacts& leg, control::LegStatus& status) {
 void DescribeStore(const Superblock& store, control::PoolStatus& status) {
   status.set_epoch(store.epoch.value);
   status.set_checked(store.checked);
-  status.mutable_sizes()->set_size(store.geometry.size);
-  status.mutable_sizes()->set_block_size(store.geometry.block_size);
-  status.mutable_sizes()->set_log_size(store.geometry.log_size);
+  const Geometry pool = store.shape().pool();
+  status.mutable_sizes()->set_size(pool.size);
+  status.mutable_sizes()->set_block_size(pool.block_size);
+  status.mutable_sizes()->set_log_size(pool.log_size);
+  if (store.layout == Layout::kDisperse) {
+    status.set_stripe_size(static_cast<uint32_t>(store.shape().stripe()));
+  }
   if (store.checked) status.set_arbiter(WordFor(store.arbiter));
   if (store.mapped) {
     status.set_durability(WordFor(store.durability));
@@ -99,6 +103,12 @@ void DescribeLog(const LogStatus& log, control::LogStatus& status) {
   status.set_reads(log.reads);
 }
 
+// Those of a dispersed pool whose legs were removed.
+uint32_t FreePlaces(const control::PoolStatus& status) {
+  const uint32_t places = status.data_legs() + status.redundancy_legs();
+  return places - std::min(places, static_cast<uint32_t>(status.legs_size()));
+}
+
 // Call it once the legs are described. `master` is null if it did not answer.
 void DescribeService(const std::string& master_name, const LegFacts* master, bool mapped,
                      bool blocked, control::PoolStatus& status) {
@@ -106,7 +116,9 @@ void DescribeService(const std::string& master_name, const LegFacts* master, boo
   const bool all_current = std::ranges::all_of(
       status.legs(), [](const control::LegStatus& leg) { return leg.state() == "current"; });
   status.set_state(blocked ? "blocked" : mapped ? "mapped" : "unmapped");
-  status.set_protection(!serving ? "none" : all_current ? "full" : "degraded");
+  status.set_protection(!serving                                 ? "none"
+                        : all_current && FreePlaces(status) == 0 ? "full"
+                                                                 : "degraded");
   if (serving) status.set_master(master_name);
   for (control::LegStatus& leg : *status.mutable_legs()) {
     if (leg.node() == master_name) leg.set_role(WordFor(Role::kMaster));
@@ -143,6 +155,11 @@ std::string SeparateTroubles(std::string of_pool, const control::PoolStatus& sta
     }
   }
   if (troubled > kMostLegs) add(fmt::format("and {} more legs", troubled - kMostLegs));
+  if (const uint32_t free = FreePlaces(status);
+      free > 0 && text.find("leg add") == std::string::npos) {
+    add(fmt::format("it lacks {} of its {} legs. For each: brmr leg add {} NODE", free,
+                    status.data_legs() + status.redundancy_legs(), status.name()));
+  }
   return text;
 }
 

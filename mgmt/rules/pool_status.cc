@@ -16,6 +16,8 @@ void DescribeDefinition(const Definition& pool, control::PoolStatus& status) {
   status.set_durability(WordFor(pool.durability));
   status.set_manual_target(pool.manual_target);
   status.set_discard(pool.discard ? "auto" : "off");
+  status.set_data_legs(pool.data_legs);
+  status.set_redundancy_legs(pool.redundancy_legs);
   status.set_resync_paused(pool.resync_paused);
   status.set_resync_bytes_per_second(pool.resync_limit);
   status.set_chap_user(pool.access.chap_user);

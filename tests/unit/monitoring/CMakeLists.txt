@@ -1,6 +1,6 @@
 brmr_test(monitoring_test LABEL unit
   SOURCES http_test.cc latency_test.cc metrics_page_test.cc status_view_test.cc
-          repair_view_test.cc separate_status_test.cc verify_follower_test.cc
+          dispersed_view_test.cc repair_view_test.cc separate_status_test.cc verify_follower_test.cc
   LIBRARIES brmr_cli brmr_mgmt)
 target_compile_options(monitoring_test PRIVATE -O0)
 target_compile_definitions(monitoring_test PRIVATE

@@ -185,7 +185,8 @@ TEST_F(RepairViewTest, AStoreShowsWhoseItIsAndWhatItLastHeard) {
     EXPECT_THAT(text, ContainsRegex(row));
   }
   const std::string json = StoreAsJson("/dev/sdb", found);
-  EXPECT_THAT(json, HasSubstr(R"("leg_of":"c","membership":{"term":2,"epoch":6,)"));
+  EXPECT_THAT(json, HasSubstr(R"("leg_of":"c",)"));
+  EXPECT_THAT(json, HasSubstr(R"("membership":{"term":2,"epoch":6,)"));
   EXPECT_THAT(json, Not(HasSubstr(R"("")")));
 }
 

@@ -52,6 +52,18 @@ struct SeparateLegs {
     return *std::ranges::find(Head("a").legs, node, &LegView::node);
   }
 
+  // Makes it a dispersed pool of 1 GiB.
+  void Disperse(uint32_t data_legs) {
+    pool.layout = Layout::kDisperse;
+    pool.data_legs = data_legs;
+    pool.redundancy_legs = static_cast<uint32_t>(legs.size()) - data_legs;
+    for (LegFacts& leg : legs) {
+      leg.head->superblock.layout = pool.layout;
+      leg.head->superblock.Reshape(*PlanStriping(kGiB, 4096, kMiB, data_legs, 512));
+      leg.record = {pool, leg.record.path, leg.head->superblock};
+    }
+  }
+
   void Silence(const std::string& node) {
     Leg(node) = {.node = node, .problem = "cannot reach " + node + ": it is off"};
   }

@@ -47,13 +47,13 @@ TEST(DoctorRules, ALegsOwnDiskNeedsNoSecondPathAndNoFence) {
                        .paths = std::vector<PathFacts>{{"sdb", "", Fail("no")}}};
   DiskFacts offline = disk;
   offline.paths->front().trouble = "is offline";
-  const Ring ring{.log_size = 8 * kMiB, .outbox = true};
+  const Ring ring{.log_size = 8 * kMiB, .outboxes = 6};
   Expect({
       {JudgePaths(disk, Layout::kMirror), ""},
       {JudgePaths(offline, Layout::kMirror), "fault disk-paths", "its cable. See: dmesg"},
       {JudgeReservations(disk, {.legs = 3, .separate_disks = true}), "", "its own disk"},
       {JudgeStore("/dev/sdb", {.layout = Layout::kMirror}, Fail("gone")), "fault store", "blank"},
-      {JudgeLockedMemory({"tgt.service", 16 * kMiB}, {&ring, 1}), "fault locked-memory", "17 MiB"},
+      {JudgeLockedMemory({"tgt.service", 16 * kMiB}, {&ring, 1}), "fault locked-memory", "57 MiB"},
   });
 }
 
