@@ -65,7 +65,7 @@ TEST(ClusterScript, ClustersRunSideBySideAndARefusedOneLeavesNothing) {
   Cluster second;
   ASSERT_TRUE(first.Up());
   EXPECT_TRUE(Refused(second.Script("up"), {"in use", "--base-port"}));
-  EXPECT_TRUE(Refused(second.Script("up", {"--layout", "disperse"}), {"not available"}));
+  EXPECT_TRUE(Refused(second.Script("up", {"--layout", "mirror"}), {"in use"}));
   EXPECT_TRUE(Refused(second.Script("up", {"--base-port", "14000", "--size", "1K"}), {"size"}));
   ASSERT_TRUE(second.Up({"--base-port", "14000"}));
   EXPECT_TRUE(first.AwaitProtection());
