@@ -5,6 +5,9 @@ target_link_libraries(ack_bench PRIVATE brmr_arbiter brmr_engine brmr_host brmr_
 add_executable(iscsi_bench iscsi_bench.cc)
 target_link_libraries(iscsi_bench PRIVATE brmr_client)
 
+add_executable(load_bench load_bench.cc)
+target_link_libraries(load_bench PRIVATE brmr_client)
+
 add_executable(takeover_bench takeover_bench.cc)
 target_link_libraries(takeover_bench PRIVATE brmr_client)
 

@@ -1,0 +1,96 @@
+// The initiator's side of `scripts/bench mirror` and `disperse`.
+
+#include <charconv>
+#include <deque>
+#include <random>
+
+#include "base/bytes.h"
+#include "tests/bench/samples.h"
+#include "tests/system/harness/initiator.h"
+
+namespace brmr::bench {
+namespace {
+
+using test::Initiator;
+
+constexpr size_t kDepth = 32;
+
+uint64_t Number(const std::string& text) {
+  uint64_t number = 0;
+  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number);
+  if (error != std::errc() || *end != '\0') Abandon(text + " is not a number");
+  return number;
+}
+
+// Keeps writes in flight for as long as `next` gives an offset. Returns how many there were.
+uint64_t Write(Initiator& lun, uint64_t length,
+               const std::function<std::optional<uint64_t>()>& next) {
+  std::string data(length, '\0');
+  std::ranges::generate(data, std::mt19937(std::random_device()()));
+  std::deque<Initiator::Sent> flights;
+  uint64_t count = 0;
+  while (true) {
+    const std::optional<uint64_t> offset = next();
+    if (offset) flights.push_back(lun.SendWrite(*offset, data));
+    for (; flights.size() >= (offset ? kDepth : 1); flights.pop_front(), ++count) {
+      const Initiator::Command write = lun.Await(flights.front());
+      if (!write.good()) Abandon(write.Describe());
+    }
+    if (!offset) return count;
+  }
+}
+
+// Reads the LUN from start to end, three times. Returns the median of the MiB/s.
+double ReadRate(Initiator& lun) {
+  Samples rates;
+  for (int round = 0; round < 3; ++round) {
+    std::deque<Initiator::Sent> flights;
+    const Instant start = Now();
+    for (uint64_t offset = 0; offset < lun.size() || !flights.empty(); flights.pop_front()) {
+      for (; offset < lun.size() && flights.size() < 4; offset += kMiB) {
+        flights.push_back(lun.SendRead(offset, kMiB));
+      }
+      if (const Initiator::Command read = lun.Await(flights.front()); !read.good()) {
+        Abandon(read.Describe());
+      }
+    }
+    rates.Add(static_cast<double>(lun.size()) / kMiB /
+              std::chrono::duration<double>(Now() - start).count());
+  }
+  return rates.Median();
+}
+
+void Main(const test::Words& words) {
+  if (words.size() == 5 && words[0] == "write") {
+    const uint64_t count = Number(words[2]);
+    const uint64_t stride = Number(words[4]);
+    uint64_t i = 0;
+    Write(*Must(Initiator::Login(words[1])), Number(words[3]),
+          [&] { return i < count ? std::optional(i++ * stride) : std::nullopt; });
+  } else if (words.size() == 2 && words[0] == "read") {
+    fmt::print("{:.0f}\n", ReadRate(*Must(Initiator::Login(words[1]))));
+  } else if (words.size() > 2 && words[0] == "load") {
+    const auto lun = Must(Initiator::Login(words[1]));
+    std::mt19937_64 random(std::random_device{}());
+    test::Process command({words.begin() + 2, words.end()});
+    const Instant start = Now();
+    const uint64_t count = Write(*lun, 4 * kKiB, [&]() -> std::optional<uint64_t> {
+      if (command.Ended()) return {};
+      return AlignDown(random() % lun->size(), 4 * kKiB);
+    });
+    const double seconds = std::chrono::duration<double>(Now() - start).count();
+    if (const test::Exit exit = command.Wait(); !exit) Abandon(exit.err);
+    fmt::print("{:.0f}\n", static_cast<double>(count) / seconds);
+  } else {
+    Abandon(
+        "usage: load_bench write URL COUNT LENGTH STRIDE   Writes from the LUN's start on\n"
+        "       load_bench read URL   Prints the MiB/s of 1 MiB reads at depth 4\n"
+        "       load_bench load URL COMMAND...   Prints the IOPS of random 4 KiB writes at depth "
+        "32, while the command runs");
+  }
+}
+
+}  // namespace
+}  // namespace brmr::bench
+
+int main(int argc, char** argv) { brmr::bench::Main({argv + 1, argv + argc}); }
