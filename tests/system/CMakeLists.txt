@@ -34,10 +34,11 @@ target_compile_options(monitoring_system_test PRIVATE -O0)
 brmr_test(reserve_system_test LABEL system LIBRARIES brmr_harness SOURCES reservation_test.cc)
 target_compile_options(reserve_system_test PRIVATE -O0)
 
-brmr_test(mirror_system_test LABEL system LIBRARIES brmr_harness
-          SOURCES mirror/crash_test.cc mirror/disk_test.cc mirror/etcd_test.cc mirror/fixture.cc
-                  mirror/legs_test.cc mirror/resync_test.cc)
-target_compile_options(mirror_system_test PRIVATE -O0)
+brmr_test(separate_system_test LABEL system LIBRARIES brmr_harness
+          SOURCES separate/crash_test.cc separate/disk_test.cc separate/disperse_test.cc
+                  separate/etcd_test.cc separate/fixture.cc separate/legs_test.cc
+                  separate/resync_test.cc)
+target_compile_options(separate_system_test PRIVATE -O0)
 
 brmr_test(registry_test LABEL system LIBRARIES brmr_arbiter brmr_harness SOURCES registry_test.cc)
 target_compile_options(registry_test PRIVATE -O0)
@@ -48,10 +49,10 @@ target_link_libraries(make_image PRIVATE brmr_harness)
 set_source_files_properties(stored_image_test.cc images/make_image.cc PROPERTIES COMPILE_OPTIONS -O0)
 
 add_dependencies(system_test brmr brmrd demo_client)
-add_dependencies(mirror_system_test brmr brmrd)
+add_dependencies(separate_system_test brmr brmrd)
 if(TARGET bs_brmr)
   add_dependencies(system_test bs_brmr)
-  add_dependencies(mirror_system_test bs_brmr)
+  add_dependencies(separate_system_test bs_brmr)
 endif()
 
 brmr_test(doctor_test LABEL system LIBRARIES brmr_harness brmr_rdma SOURCES doctor_test.cc)

@@ -74,7 +74,7 @@ class LayoutReservationTest : public ReservationTest,
     ASSERT_TRUE(cluster_.Up({"--layout", GetParam(), "--set", "takeover_timeout=1s"}));
   }
 };
-INSTANTIATE_TEST_SUITE_P(, LayoutReservationTest, testing::Values("shared", "mirror"),
+INSTANTIATE_TEST_SUITE_P(, LayoutReservationTest, testing::Values("shared", "mirror", "disperse"),
                          [](const auto& layout) { return layout.param; });
 
 // A frozen master stays one, so the peer's commands wait for it.

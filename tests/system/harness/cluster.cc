@@ -128,6 +128,10 @@ PoolState Cluster::Status(const std::string& name, const std::string& pool) cons
                   .reason = TextOrEmpty(about.at("reason")),
                   .master = TextOrEmpty(about.at("master")),
                   .epoch = about.at("epoch")};
+  if (about.at("layout") == "disperse") {
+    state.data_legs = about.at("data_legs");
+    state.stripe_size = about.at("stripe_size");
+  }
   for (const json& leg : about.at("legs")) {
     state.legs[leg.at("node")] = leg.at("state");
     if (const json resync = leg.value("resync", json()); !resync.is_null()) {

@@ -30,6 +30,8 @@ struct PoolState {
   std::string reason;
   std::string master;
   uint64_t epoch = 0;
+  uint64_t data_legs = 0;  // These two are zero unless it is dispersed.
+  uint64_t stripe_size = 0;
   std::map<std::string, std::string> legs;
   std::map<std::string, uint64_t> resync_left;  // Of the legs that are syncing.
   std::map<std::string, uint64_t> resynced;

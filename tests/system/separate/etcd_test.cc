@@ -2,12 +2,12 @@
 
 #include <filesystem>
 
-#include "tests/system/mirror/fixture.h"
+#include "tests/system/separate/fixture.h"
 
 namespace brmr::test {
 namespace {
 
-class MirrorEtcdTest : public MirrorTest {
+class MirrorEtcdTest : public SeparateTest {
  protected:
   void StopEtcd() { EXPECT_TRUE(Succeeded(cluster_.Script("fence", {"etcd"}))); }
   void StartEtcd() { cluster_.Start("etcd"); }
@@ -137,7 +137,7 @@ TEST_F(MirrorEtcdTest, DivergenceAfterAForcedPromotionIsShownAndNeverMerged) {
   EXPECT_NE(ReadFile(stores_["a"]).find(Pattern(4 * kKiB, 1)), std::string::npos);
 
   ASSERT_TRUE(Succeeded(Brmr("a", {"resync", kPool, "--discard", "a"})));
-  EXPECT_TRUE(LegsAreIdentical());
+  EXPECT_TRUE(LegsMatchTheLun());
   EXPECT_TRUE(Read(0, 2 * kMiB) == kept);
 }
 

@@ -1,6 +1,6 @@
 // A mirror's disks fail, stall, fill up and rot.
 
-#include "tests/system/mirror/fixture.h"
+#include "tests/system/separate/fixture.h"
 
 namespace brmr::test {
 namespace {
@@ -8,7 +8,7 @@ namespace {
 using testing::HasSubstr;
 using Mode = FaultyDisk::Mode;
 
-class MirrorDiskTest : public MirrorTest {
+class MirrorDiskTest : public SeparateTest {
  protected:
   void SetUp() override {
     if (const std::string why = FaultyDisk::Obstacle(); !why.empty()) GTEST_SKIP() << why;
@@ -47,16 +47,20 @@ TEST_F(MirrorDiskTest, ALegWhoseDiskStaysSlowIsDroppedAndReturnsByItself) {
 TEST_F(MirrorDiskTest, AReadErrorIsServedFromAnotherLegAndRepaired) {
   ASSERT_TRUE(UpWithFaulty("a"));
   ASSERT_TRUE(Write(0, Pattern(6 * kMiB)));  // The log has forgotten its start.
-  ASSERT_TRUE(LegsAreIdentical());
+  ASSERT_TRUE(LegsMatchTheLun());
   disk_->Spoil(DataOffset() + 5000);
   EXPECT_TRUE(LogIn(cluster_.Url("a"))->Read(0, 64 * kKiB) == Pattern(64 * kKiB));
   EXPECT_TRUE(Eventually([&] { return !disk_->spoiled(); }));
   EXPECT_TRUE(cluster_.AwaitStatus("a", [](PoolState pool) { return pool.read_errors["a"] > 0; }));
-  EXPECT_TRUE(LegsAreIdentical());
+  EXPECT_TRUE(LegsMatchTheLun());
 }
 
-TEST_F(MirrorDiskTest, NoSpaceDuringAResyncFailsThatLegAndNotThePool) {
-  ASSERT_TRUE(Up());
+class FullDiskTest : public MirrorDiskTest, public testing::WithParamInterface<std::string> {};
+INSTANTIATE_TEST_SUITE_P(, FullDiskTest, testing::Values("mirror", "disperse"),
+                         [](const auto& layout) { return layout.param; });
+
+TEST_P(FullDiskTest, NoSpaceDuringAResyncFailsThatLegAndNotThePool) {
+  ASSERT_TRUE(Up({"--layout", GetParam(), "--legs", "3"}));
   Load load({cluster_.Url("a")});
   ASSERT_TRUE(Ok(load.AwaitWrites(500)));
   ASSERT_TRUE(Succeeded(Brmr("a", {"resync", kPool, "--pause"})));
@@ -72,12 +76,12 @@ TEST_F(MirrorDiskTest, NoSpaceDuringAResyncFailsThatLegAndNotThePool) {
   EXPECT_EQ(load.path_failures(), 0) << load.last_path_error();
 }
 
-using MirrorVerifyTest = MirrorTest;
+using MirrorVerifyTest = SeparateTest;
 
 TEST_F(MirrorVerifyTest, FlippedBytesAreFoundUnderLoadAndMendedFromTheMajority) {
   ASSERT_TRUE(Up());
   ASSERT_TRUE(Write(Ledger::kSpan, Pattern(4 * kMiB)));
-  ASSERT_TRUE(LegsAreIdentical());
+  ASSERT_TRUE(LegsMatchTheLun());
   Load load(cluster_.Urls());
   ASSERT_TRUE(Ok(load.AwaitWrites(1000)));
   EXPECT_TRUE(Succeeded(Brmr("b", {"verify", kPool})));
@@ -98,13 +102,13 @@ TEST_F(MirrorVerifyTest, FlippedBytesAreFoundUnderLoadAndMendedFromTheMajority) 
 TEST_F(MirrorVerifyTest, TwoLegsAreMendedOnlyFromTheOneThatIsNamed) {
   ASSERT_TRUE(Up({"--legs", "2"}));
   ASSERT_TRUE(Write(0, Pattern(6 * kMiB)));
-  ASSERT_TRUE(LegsAreIdentical());
+  ASSERT_TRUE(LegsMatchTheLun());
   Flip("a", 12345);
   const Exit unsure = Brmr("a", {"verify", kPool, "--repair"});
   EXPECT_EQ(unsure.status, 1);
   EXPECT_THAT(unsure.out + unsure.err, HasSubstr("--from"));
   EXPECT_TRUE(Succeeded(Brmr("a", {"verify", kPool, "--repair", "--from", "b"})));
-  EXPECT_TRUE(LegsAreIdentical());
+  EXPECT_TRUE(LegsMatchTheLun());
   EXPECT_TRUE(Read(0, 6 * kMiB) == Pattern(6 * kMiB));
 }
 

@@ -6,12 +6,12 @@
 
 #include "tests/block_cdbs.h"
 #include "tests/system/harness/relay.h"
-#include "tests/system/mirror/fixture.h"
+#include "tests/system/separate/fixture.h"
 
 namespace brmr::test {
 namespace {
 
-class MirrorResyncTest : public MirrorTest {
+class MirrorResyncTest : public SeparateTest {
  protected:
   [[nodiscard]] Verdict Steer(Words options) {
     options.insert(options.begin(), {"resync", kPool});
@@ -57,7 +57,7 @@ TEST_F(MirrorResyncTest, SmallWritesAndUnmapsInTheRangeLeaveTheLegsIdentical) {
     for (int i = 0; i < 100; ++i) EXPECT_TRUE(change());
     return HasFailure() || cluster_.Status("a").legs["c"] == "current";
   }));
-  EXPECT_TRUE(LegsAreIdentical());
+  EXPECT_TRUE(LegsMatchTheLun());
   EXPECT_TRUE(Read(0, kRange) == model);
 }
 
@@ -87,7 +87,7 @@ TEST_F(MirrorResyncTest, ItFinishesThoughTheLinkDropsAgainAndAgain) {
 TEST_F(MirrorResyncTest, ItCopiesOnlyWhatChangedAndResumesUnderANewMaster) {
   ASSERT_TRUE(Up({"--size", "48M", "--set", "takeover_timeout=1s"}));
   ASSERT_TRUE(Write(0, Pattern(40 * kMiB)));
-  ASSERT_TRUE(LegsAreIdentical());
+  ASSERT_TRUE(LegsMatchTheLun());
   ASSERT_NO_FATAL_FAILURE(FallBehind(8 * kMiB, Pattern(16 * kMiB, 1)));
   EXPECT_EQ(Moved(), 0);
   EXPECT_LE(cluster_.Status("a").resync_left["c"], (16 + 4) * kMiB);  // And one log.
@@ -100,11 +100,15 @@ TEST_F(MirrorResyncTest, ItCopiesOnlyWhatChangedAndResumesUnderANewMaster) {
   ASSERT_TRUE(AwaitLeg("c", "current", "b"));
   EXPECT_LT(Moved("b"), 16 * kMiB);
   cluster_.Start("a");
-  EXPECT_TRUE(LegsAreIdentical());
+  EXPECT_TRUE(LegsMatchTheLun());
 }
 
-TEST_F(MirrorResyncTest, ASparsePoolStaysSparseOnABlankDisk) {
-  ASSERT_TRUE(Up({"--size", "100G"}));
+class SparseTest : public MirrorResyncTest, public testing::WithParamInterface<std::string> {};
+INSTANTIATE_TEST_SUITE_P(, SparseTest, testing::Values("mirror", "disperse"),
+                         [](const auto& layout) { return layout.param; });
+
+TEST_P(SparseTest, ASparsePoolStaysSparseOnABlankDisk) {
+  ASSERT_TRUE(Up({"--layout", GetParam(), "--legs", "3", "--size", "100G"}));
   for (const uint64_t offset : {uint64_t{0}, 50 * kGiB, 99 * kGiB})
     ASSERT_TRUE(Write(offset, Pattern(kMiB)));
   const std::string blank = cluster_.Scratch("blank");

@@ -2,12 +2,12 @@
 
 #include <filesystem>
 
-#include "tests/system/mirror/fixture.h"
+#include "tests/system/separate/fixture.h"
 
 namespace brmr::test {
 namespace {
 
-using MirrorLegsTest = MirrorTest;
+using MirrorLegsTest = SeparateTest;
 
 TEST_F(MirrorLegsTest, LegsLeaveReturnAreReplacedAndAreAddedUnderLoad) {
   ASSERT_TRUE(Up({"--spares", "1"}));

@@ -3,12 +3,12 @@
 #include <algorithm>
 #include <random>
 
-#include "tests/system/mirror/fixture.h"
+#include "tests/system/separate/fixture.h"
 
 namespace brmr::test {
 namespace {
 
-class MirrorCrashTest : public MirrorTest {
+class MirrorCrashTest : public SeparateTest {
  protected:
   uint64_t Below(uint64_t bound) { return random_() % bound; }
 
@@ -93,7 +93,7 @@ TEST_F(MirrorCrashTest, LosingEveryRingBlocksThePoolAndLeavesOnePrefixOnAllLegs)
   EXPECT_TRUE(Refused(Brmr("c", {"map", kPool}), {"--accept-data-loss"}));
 
   ASSERT_TRUE(Succeeded(Brmr("c", {"map", kPool, "--accept-data-loss"})));
-  ASSERT_TRUE(LegsAreIdentical());
+  ASSERT_TRUE(LegsMatchTheLun());
   const Result<uint64_t> prefix = load.ledger().FindPrefix(Read(0, Ledger::kSpan));
   ASSERT_TRUE(Ok(prefix));
   EXPECT_GE(*prefix + 4 * kMiB / Ledger::kBlock, load.acknowledged());

@@ -8,9 +8,9 @@
 
 namespace brmr::test {
 
-// A mirror on real processes. Unless the options say otherwise, it has the legs a, b and c, a real
-// etcd, and a as its master.
-class MirrorTest : public testing::Test {
+// A pool with separate disks, on real processes. Unless the options say otherwise, it is a mirror
+// with the legs a, b and c, a real etcd, and a as its master.
+class SeparateTest : public testing::Test {
  protected:
   using Verdict = testing::AssertionResult;
 
@@ -36,12 +36,13 @@ class MirrorTest : public testing::Test {
 
   // Where the pool's first block lies on each store.
   [[nodiscard]] uint64_t DataOffset() const;
-  // Changes a byte of the pool on one store, behind brmr's back.
+  // Changes a byte of one store's data, behind brmr's back.
   void Flip(const std::string& leg, uint64_t offset) const;
 
   // Waits for full protection, and until each store holds what the LUN does. The stores are read
-  // as docs/format.md describes them, and not by brmr. Nothing may be writing.
-  [[nodiscard]] Verdict LegsAreIdentical() const;
+  // as docs/format.md describes them, and not by brmr, which only checks a dispersed pool's parity.
+  // Nothing may be writing.
+  [[nodiscard]] Verdict LegsMatchTheLun() const;
   // Stops the load and checks that it lost nothing, and then does the above.
   [[nodiscard]] Verdict Settles(Load& load) const;
 
