@@ -5,6 +5,8 @@
 #           san1 -- link -- san2   link:  198.51.100.0/24, 2001:db8::/64
 #            ||              ||
 #            ++---- disk ----++    a LUN of a stock tgtd on the host, two paths each
+#
+# For separate disks there is also san3, and each server has disks of its own: vdb, and a small vdc.
 
 declare -A number=([san1]=1 [san2]=2 [client]=3)
 disk_iqn=iqn.2026-12.local.lab:disk
@@ -81,6 +83,13 @@ power_on() {
       options+=(-device "virtio-scsi-pci,id=hba$path"
         -blockdev "iscsi,node-name=path$path,transport=tcp,portal=127.0.0.1,target=$disk_iqn,lun=1,initiator-name=$disk_iqn.$guest.$path"
         -device "scsi-block,bus=hba$path.0,drive=path$path")
+    done
+  fi
+  if [[ $guest != client && ${number[san3]-} ]]; then
+    truncate -s 512M "$guest.leg.img"
+    truncate -s 128M "$guest.small.img"
+    for path in "$guest".{leg,small}.img; do
+      options+=(-drive "file=$path,format=raw,if=virtio,cache=unsafe")
     done
   fi
   for net in "${nets[@]}"; do

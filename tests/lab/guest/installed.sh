@@ -43,3 +43,16 @@ lift_the_limit() {
   rm /run/systemd/system/tgt.service.d/low.conf
   systemctl daemon-reload
 }
+
+# The config is the host's. A power cut may follow.
+install_for_separate_disks() {
+  case $GUEST in
+    client) apt-get install -y ./brmr-initiator_*.deb ;;
+    san3) apt-get install -y ./brmr-tools_*.deb ;;
+    *) apt-get install -y ./brmr_*.deb ./brmr-tools_*.deb ;;
+  esac
+  [[ $GUEST != client ]] || return 0
+  install -m 600 /lab/config/{brmr.toml,secret,ca.crt,node.crt,node.key} /etc/brmr
+  if [[ $GUEST == san3 ]]; then systemctl enable --now brmrd; else systemctl restart tgt; fi
+  sync
+}
