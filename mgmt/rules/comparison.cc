@@ -20,6 +20,10 @@ std::string Advice(const std::string& pool, Layout layout, const control::Compar
     return fmt::format("To mend them from the {}: brmr verify {} --repair",
                        layout == Layout::kMirror ? "majority" : "other legs", pool);
   }
+  if (!comparison.left_out().empty()) {
+    return fmt::format("These legs cannot tell which is wrong. Try again after: brmr wait {}",
+                       pool);
+  }
   if (layout == Layout::kMirror) {
     return fmt::format(
         "No majority tells which leg is right. To name it: brmr verify {} --repair --from NODE",

@@ -61,10 +61,15 @@ TEST_F(DispersedViewTest, AFreePlaceLeavesItDegraded) {
 }
 
 TEST_F(DispersedViewTest, VerifyNeverAdvisesNamingASource) {
-  Head("a").verify = {.id = 7, .differing_bytes = 4096, .differences = {{ByteOffset(0), 4096}}};
+  Head("a").verify = {
+      .id = 7, .legs = pool.nodes, .differing_bytes = 4096, .differences = {{ByteOffset(0), 4096}}};
   const control::Reply reply = ReplyToVerify("db", 7, Leg("a"));
   EXPECT_EQ(reply.comparison().total_bytes(), kGiB);
   EXPECT_THAT(reply.message(), AllOf(HasSubstr("store replace"), Not(HasSubstr("--from"))));
+  // The leg that is away may settle it, and a guess could destroy the good copy.
+  Head("a").verify.legs.pop_back();
+  EXPECT_THAT(ReplyToVerify("db", 7, Leg("a")).message(),
+              AllOf(HasSubstr("brmr wait db"), Not(HasSubstr("store replace"))));
 }
 
 }  // namespace
