@@ -104,9 +104,15 @@ Result<Candidacy> StandWithProof(const ElectionFacts& facts, const Membership& p
           : fmt::format("brmr {} {} --force", pool.mapped && !on_etcd ? "promote" : "map", name);
   const size_t answering = CurrentReports(facts, pool).size();
   if (answering < facts.needed) {
+    if (facts.needed > 1) {
+      return Fail(
+          "it waits for {}: it needs {} current legs, and has {}. It serves again when they "
+          "return. If they are lost for good, and {} other legs left together, `{}` goes on from "
+          "their older data",
+          Missing(facts, pool), facts.needed, answering, facts.needed, by_force);
+    }
     return Fail(
-        "it waits for {}: the legs that answer do not have the newest writes. If those are lost "
-        "for good, "
+        "it waits for {}: no leg that answers has the newest writes. If those are lost for good, "
         "`{}` goes on from older data",
         Missing(facts, pool), by_force);
   }
