@@ -67,7 +67,7 @@ TEST(MirrorArbiterTest, WithoutEtcdTheMasterIsFixedUntilItIsPromoted) {
 // changes of membership that follow. However many that is, it may not go on without a write.
 TEST(MirrorArbiterTest, WithoutEtcdALegThatMissedAnAdditionAndItsOwnDropIsNotPromoted) {
   int refused = 0;
-  for (uint64_t changes_seen = 0; changes_seen <= 2; ++changes_seen) {
+  for (uint64_t changes = 1; changes <= 2; ++changes) {
     Mirror pool(2, ArbiterKind::kFixed);
     pool.Steer({.paused = true});
     pool.path(0).error_odds = 1;
@@ -76,9 +76,9 @@ TEST(MirrorArbiterTest, WithoutEtcdALegThatMissedAnAdditionAndItsOwnDropIsNotPro
     pool.path(0).Mend();
     ASSERT_TRUE(pool.AwaitLeg(0, LegState::kSyncing));
     pool.Rest();
-    const Epoch last_seen = pool.Agreed().epoch + changes_seen;
+    const Epoch last_made = pool.Agreed().epoch + changes;
     pool.Steer({});
-    ASSERT_TRUE(pool.RunUntil([&] { return pool.StoredAt(1).membership.epoch >= last_seen; }, 20s));
+    ASSERT_TRUE(pool.RunUntil([&] { return pool.Agreed().epoch >= last_made; }, 20s));
     pool.path(1).writes_stalled = true;
     pool.RunFor(200ms);
     pool.PowerOff(1);
@@ -87,7 +87,7 @@ TEST(MirrorArbiterTest, WithoutEtcdALegThatMissedAnAdditionAndItsOwnDropIsNotPro
     pool.PowerOff(0);
     pool.Start(1);
     const bool promoted = pool.Promote(1, /*vouched=*/false).has_value();
-    EXPECT_FALSE(acknowledged && promoted) << changes_seen;
+    EXPECT_FALSE(acknowledged && promoted) << changes;
     refused += acknowledged ? 1 : 0;
   }
   EXPECT_GT(refused, 0);

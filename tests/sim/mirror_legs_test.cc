@@ -123,16 +123,23 @@ TEST(MirrorLegsTest, AReadErrorIsServedFromAnotherLegAndRepaired) {
 }
 
 TEST(MirrorLegsTest, ARepairThatIsCutShortDamagesNothing) {
-  for (Duration delay = 0ms; delay < 12ms; delay += 100us) {
-    Mirror pool;
-    ASSERT_TRUE(pool.FillChunks(0, 1, 1));
-    pool.Rest();
+  Mirror pool;
+  ASSERT_TRUE(pool.FillChunks(0, 1, 1));
+  pool.Rest();
+  for (int round = 0; round < 60; ++round) {
     pool.platter(0).Spoil(pool.geometry().data_offset);
     ASSERT_EQ(pool.Read(0, 0, kChunk), Filled(kChunk, 1));
-    pool.RunFor(delay);
+    // In its first, second or third write.
+    for (int edge = 0; edge <= 2 * (round % 3); ++edge) {
+      pool.RunUntil([&] { return (pool.path(0).writes_in_flight > 0) == (edge % 2 == 0); }, 1s);
+    }
     pool.PowerOff(0);
     ASSERT_TRUE(pool.Recover());
-    ASSERT_TRUE(pool.LegsAreIdentical()) << delay.count();
+    ASSERT_TRUE(pool.LegsAreIdentical()) << round;
+    if (pool.Master() != 0) {
+      ASSERT_TRUE(pool.Switchover(1));
+    }
+    pool.Rest();
   }
 }
 
