@@ -36,7 +36,6 @@ Resync::Resync(SeparateLog& log, const ResyncSettings& settings)
 void Resync::Wake() {
   const Instant now = setting_.parts.clock.Now();
   under_cap_at_ = std::min(under_cap_at_, now);
-  in_use_to_ = in_use_from_;
   for (const auto& [place, feed] : setting_.feeds) {
     if (feed->backlog) feed->backlog->RestartClock(now);
   }
