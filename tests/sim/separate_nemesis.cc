@@ -147,20 +147,21 @@ uint64_t SeparateNemesis::FailedReads() const {
 
 // What a leg cannot read counts as a difference. Nothing else may.
 void SeparateNemesis::WatchVerify(size_t head, uint64_t failed_reads) {
-  cluster_.process(head)->After(world_.Between(1ms, 30ms), [this, head, failed_reads] {
-    const VerifyReport report = cluster_.head(head)->Status().verify;
-    if (FailedReads() != failed_reads) return;
-    if (!report.differences.empty()) {
-      return world_.Violate(fmt::format("verify reports a difference at byte {}",
-                                        report.differences[0].offset.value));
-    }
-    if (!report.running) {
-      tally_.verifies += report.error.empty() ? 1 : 0;
-      return;
-    }
-    if (world_.OneIn(50)) cluster_.member(head)->CancelVerify();
-    WatchVerify(head, failed_reads);
-  });
+  cluster_.process(head)->After(
+      world_.Between(1ms, 30ms), [this, head, failed_reads, token = watching_] {
+        const VerifyReport report = cluster_.head(head)->Status().verify;
+        if (FailedReads() != failed_reads) return;
+        if (!report.differences.empty()) {
+          return world_.Violate(fmt::format("verify reports a difference at byte {}",
+                                            report.differences[0].offset.value));
+        }
+        if (!report.running) {
+          tally_.verifies += report.error.empty() ? 1 : 0;
+          return;
+        }
+        if (world_.OneIn(50)) cluster_.member(head)->CancelVerify();
+        WatchVerify(head, failed_reads);
+      });
 }
 
 void SeparateNemesis::Banish() {

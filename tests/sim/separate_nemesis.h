@@ -18,6 +18,7 @@ class SeparateNemesis final : public Nemesis {
   SeparateNemesis(SeparateCluster& cluster, Roster& roster, Faults faults, Tally& tally);
 
   void Heal() override;
+  [[nodiscard]] bool verifying() const { return watching_.use_count() > 1; }
 
   std::optional<Exile> exile;
 
@@ -38,6 +39,7 @@ class SeparateNemesis final : public Nemesis {
   SeparateCluster& cluster_;
   Roster& roster_;
   Tally& tally_;
+  std::shared_ptr<bool> watching_ = std::make_shared<bool>();  // Shared by each WatchVerify.
 };
 
 }  // namespace brmr::sim

@@ -14,7 +14,7 @@ class SeparateTrial final : public Trial {
   SeparateTrial(SeparateCluster& cluster, SeparateNemesis& nemesis, Roster& roster, Tally& tally)
       : Trial(cluster, nemesis, tally),
         cluster_(cluster),
-        faults_(nemesis.faults()),
+        nemesis_(nemesis),
         roster_(roster),
         operator_(cluster, nemesis, roster, tally) {
     cluster.network.freezes_in_mid_copy = cluster.network.instant_links && world_.OneIn(2);
@@ -26,11 +26,13 @@ class SeparateTrial final : public Trial {
  private:
   void OnHealed() override { operator_.OnHealed(); }
   bool ActAsOperator() override { return operator_.Act(); }
-  [[nodiscard]] bool Settled() const override { return cluster_.Protected() && roster_.Reached(); }
+  [[nodiscard]] bool Settled() const override {
+    return cluster_.Protected() && roster_.Reached() && !nemesis_.verifying();
+  }
 
   // A disk that dies for good in a storm could be the last current one, so it dies before.
   void BeforeStorm() override {
-    if (!faults_.Has(Fault::kLegs)) return;
+    if (!nemesis_.faults().Has(Fault::kLegs)) return;
     const size_t node = DrawLeg();
     if (world_.OneIn(8)) roster_.BackUp(node);
     const bool is_irreplaceable = !cluster_.has_etcd() && cluster_.Master() == node;
@@ -47,7 +49,7 @@ class SeparateTrial final : public Trial {
 
   void AfterAudit(bool last) override {
     CompareLegs();
-    if (faults_.Has(Fault::kVerify) && world_.OneIn(4)) PlantDifference();
+    if (nemesis_.faults().Has(Fault::kVerify) && world_.OneIn(4)) PlantDifference();
     if (!last || !world_.violation().empty()) return;
     // What was equal in the caches has to be equal without them.
     for (size_t node = 0; node < cluster_.nodes(); ++node) cluster_.Crash(node);
@@ -144,7 +146,7 @@ class SeparateTrial final : public Trial {
   }
 
   SeparateCluster& cluster_;
-  Faults faults_;
+  const SeparateNemesis& nemesis_;
   Roster& roster_;
   SeparateOperator operator_;
 };
