@@ -33,7 +33,8 @@ bool HasDiverged(const Membership& stored, const Membership& pool) {
   auto next = pool.forks.begin();
   if (!stored.forks.empty()) {
     next = std::ranges::find(pool.forks, stored.forks.back());
-    if (next++ == pool.forks.end()) return true;
+    if (next == pool.forks.end()) return true;
+    ++next;
   } else if (pool.forks.size() == Membership::kMaxForks) {
     return true;  // The fork that would tell may have been forgotten.
   }
