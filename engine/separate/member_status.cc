@@ -114,7 +114,9 @@ LegView SeparateMember::ViewOf(NodeId leg) const {
   if (pool.IsCurrent(leg) && (place == nullptr || feed != nullptr))
     return as(LegState::kCurrent, "");
   if (place != nullptr && report.run == place->dismissed_run)
-    return as(LegState::kMissing, "it has been removed");
+    return as(LegState::kMissing, fmt::format("it has been removed. To bring it back, run there: "
+                                              "brmr store remove {0}; brmr store add {0} DEVICE",
+                                              known_.pool_name));
   if (place != nullptr && feed == nullptr && place->patience >= timeouts_.beat())
     return as(LegState::kFailed, place->trouble);
   if (feed == nullptr || !feed->backlog)

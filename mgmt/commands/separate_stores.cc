@@ -85,8 +85,8 @@ std::string NextStep(PoolSession& session) {
   }
   return fmt::format(
       "\nOther legs hold the pool's data. To fill this one from them: brmr store replace {0} {1}. "
-      "To "
-      "start again with an empty pool, run on each of them: brmr store create {0} DEVICE --force",
+      "To start again with an empty pool, run on each of them: brmr store create {0} DEVICE "
+      "--force",
       session.name(), Printable(self.record.path));
 }
 
@@ -102,6 +102,11 @@ Said MakeLegStore(PoolSession& session, const NewStoreWishes& wishes) {
   const bool ours = found && found->superblock->pool_uuid == session.pool().uuid;
   if (ours) {
     const Superblock& old = *found->superblock;
+    if (plan->model) {
+      const auto can =
+          CheckOthersCanFill(session.pool(), session.Facts(), old, Printable(wishes.path));
+      if (!can) return Fail(can);
+    }
     const auto may =
         MayErase(session.pool(), self.node(), old, FindKinship(session, wishes.path, old), wishes);
     if (!may) return Fail(may);

@@ -39,8 +39,7 @@ Result<> CheckNotLast(const Definition& pool, std::span<const LegFacts> legs,
   }
   return Fail(
       "{0} has the last current leg: no other is known to hold every write\nNothing was changed. "
-      "Bring another "
-      "leg back, and let it catch up: brmr wait {1}",
+      "Bring another leg back, and let it catch up: brmr wait {1}",
       node, pool.name);
 }
 
@@ -55,12 +54,51 @@ Result<> CheckHasSuccessor(const Definition& pool, std::span<const LegFacts> leg
       self.node, other.node, other.Trouble(), pool.name);
 }
 
+Result<> CheckArbiterWorks(std::span<const LegFacts> legs) {
+  const LegFacts* master = FindMaster(legs);
+  if (master == nullptr || master->head->arbiter_trouble.empty()) return {};
+  return Fail("{}\nNothing was changed", master->head->arbiter_trouble);
+}
+
+Result<> CheckNotDiverged(const Definition& pool, std::span<const LegFacts> legs,
+                          const std::string& node) {
+  const Membership& membership = NewestOfLegs(legs)->membership;
+  const bool diverged = std::ranges::any_of(legs, [&](const LegFacts& leg) {
+    return leg.node == node && leg.record.superblock &&
+           HasDiverged(leg.record.superblock->membership, membership);
+  });
+  const LegFacts* master = FindMaster(legs);
+  const auto is_it = [&](const LegView& leg) {
+    return leg.node == node && leg.state == LegState::kDiverged;
+  };
+  if (!diverged && (master == nullptr || std::ranges::none_of(master->head->legs, is_it)))
+    return {};
+  return Fail(
+      "the leg on {} has diverged, and may hold acknowledged writes that the pool lacks: see `brmr "
+      "status {}`. To give them up, add --force",
+      node, pool.name);
+}
+
+Result<> CheckNoInitiators(const LegFacts& self) {
+  if (self.initiators.empty()) return {};
+  return Fail(
+      "{} would lose its LUN with its store, and initiators are logged in there: {}. Add --force "
+      "to cut them off",
+      self.node, Printable(ListOf(self.initiators)));
+}
+
 Result<> MayLeave(const Definition& pool, std::span<const LegFacts> legs, const LegFacts& self,
                   bool force) {
   if (!self.record.superblock) {
     return Fail("{} has no store. This command acts on the node where it is run", self.node);
   }
-  if (!IsMapped(legs)) return {};
+  if (!IsMapped(legs)) {
+    if (force || NewestOfLegs(legs) == nullptr || CheckNotLast(pool, legs, self.node)) return {};
+    return Fail(
+        "{} has the last current leg, or one that the pool cannot be mapped without. To detach it "
+        "all the same, add --force",
+        self.node);
+  }
   if (FindMaster(legs) == nullptr) {
     if (force) return {};
     return Fail(
@@ -70,11 +108,8 @@ Result<> MayLeave(const Definition& pool, std::span<const LegFacts> legs, const 
   }
   if (auto spare = CheckNotLast(pool, legs, self.node); !spare) return spare;
   if (auto may = CheckHasSuccessor(pool, legs, self); !may) return may;
-  if (self.initiators.empty() || force) return {};
-  return Fail(
-      "{} would lose its LUN with its store, and initiators are logged in there: {}. Add --force "
-      "to cut them off",
-      self.node, Printable(ListOf(self.initiators)));
+  if (auto works = CheckArbiterWorks(legs); !works || force) return works;
+  return CheckNoInitiators(self);
 }
 
 Result<> MayAddLeg(const Definition& pool, const std::string& node) {
@@ -102,7 +137,8 @@ Result<> MayRemoveLeg(const Definition& pool, std::span<const LegFacts> legs,
         "remove {1}",
         node, pool.name);
   }
-  if (force || !IsCurrent(membership, node)) return {};
+  if (auto works = CheckArbiterWorks(legs); !works || force) return works;
+  if (!IsCurrent(membership, node)) return CheckNotDiverged(pool, legs, node);
   return Fail(
       "the leg on {} is current, and the pool would be less protected without it. To go on, add "
       "--force",

@@ -20,6 +20,12 @@ namespace brmr {
 // A node's member stops when its store changes, so a master must be able to hand over.
 [[nodiscard]] Result<> CheckHasSuccessor(const Definition& pool, std::span<const LegFacts> legs,
                                          const LegFacts& self);
+// A change that the arbiter took only later would find the node unprepared.
+[[nodiscard]] Result<> CheckArbiterWorks(std::span<const LegFacts> legs);
+// For a pool that has been mapped.
+[[nodiscard]] Result<> CheckNotDiverged(const Definition& pool, std::span<const LegFacts> legs,
+                                        const std::string& node);
+[[nodiscard]] Result<> CheckNoInitiators(const LegFacts& self);
 
 [[nodiscard]] Result<> MayLeave(const Definition& pool, std::span<const LegFacts> legs,
                                 const LegFacts& self, bool force);

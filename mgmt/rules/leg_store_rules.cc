@@ -85,14 +85,26 @@ Result<StorePlan> PlanNewStore(const Definition& pool, std::span<const LegFacts>
           self.node, present, pool.name, Printable(wishes.path));
     }
     if (!wishes.force) {
-      return Fail("{} already has a store, {}. To give it up, with its data, add --force",
-                  self.node, present);
+      const bool last = newest != nullptr && !CheckNotLast(pool, legs, self.node);
+      return Fail("{} already has a store, {}{}. To give it up, with its data, add --force",
+                  self.node, present, last ? ", and without it the pool's data is lost" : "");
     }
   }
   if (!joins) return PlanFirstStore(pool, legs, self, wishes.sizes);
 
   if (auto spare = CheckNotLast(pool, legs, self.node); !spare) return Fail(spare);
   if (auto may = CheckHasSuccessor(pool, legs, self); !may) return Fail(may);
+  if (auto works = CheckArbiterWorks(legs); !works) return Fail(works);
+  if (!wishes.force) {
+    if (auto whole = CheckNotDiverged(pool, legs, self.node); !whole) return Fail(whole);
+    if (auto unused = CheckNoInitiators(self); !unused) return Fail(unused);
+    if (IsMapped(legs) && FindMaster(legs) == nullptr && self.record.superblock) {
+      return Fail(
+          "the pool is mapped, but has no master, and may need this leg's ring to get one. See "
+          "`brmr status {}`, or add --force",
+          pool.name);
+    }
+  }
   if (HoldsTheData(newest->membership, self) && !wishes.force) {
     return Fail(
         "the leg on {}, {}, is current, and the pool is less protected until a new one is filled. "
@@ -116,6 +128,23 @@ Result<> MayErase(const Definition& pool, const std::string& self, const Superbl
   if (auto free = CheckNotInUse(path, owner, kinship); !free || wishes.force) return free;
   return Fail("{} holds {} of {}. To erase it, add --force", path,
               kinship == Kinship::kClone ? "a clone of the store" : "an earlier store", owner);
+}
+
+Result<> CheckOthersCanFill(const Definition& pool, std::span<const LegFacts> legs,
+                            const Superblock& found, const std::string& path) {
+  const Membership& attached = NewestOfLegs(legs)->membership;
+  const std::string owner = OwnerOf(found);
+  if (found.membership.Outranks(attached)) {
+    return Fail(
+        "{0} holds newer writes than any leg that would fill it. Attach it on {1}: brmr store add "
+        "{2} {0}",
+        path, owner, pool.name);
+  }
+  const auto has_it = [&](const LegFacts& leg) {
+    return leg.node == owner && HoldsTheData(attached, leg);
+  };
+  if (!Admits(attached, owner, found.store_uuid) || std::ranges::any_of(legs, has_it)) return {};
+  return CheckNotLast(pool, legs, owner);
 }
 
 Result<> MayReattach(const Definition& pool, std::span<const LegFacts> legs, const LegFacts& self,

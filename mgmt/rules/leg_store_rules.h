@@ -33,6 +33,11 @@ enum class Kinship {
                                 const Superblock& found, Kinship kinship,
                                 const NewStoreWishes& wishes);
 
+// For a plan with a model: whether the legs that are attached have all that `found` holds. No force
+// overrides this.
+[[nodiscard]] Result<> CheckOthersCanFill(const Definition& pool, std::span<const LegFacts> legs,
+                                          const Superblock& found, const std::string& path);
+
 // May `found`, which is one of this pool, be the store of `self` again?
 [[nodiscard]] Result<> MayReattach(const Definition& pool, std::span<const LegFacts> legs,
                                    const LegFacts& self, const Superblock& found, Kinship kinship,

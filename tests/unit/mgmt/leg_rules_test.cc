@@ -77,7 +77,51 @@ std::string Remove(T& t, const std::string& node, bool force = false) {
   return Say(MayRemoveLeg(t.pool, t.legs, node, force));
 }
 
+// The store of `owner` was detached, and is now to be erased and filled from the others.
+std::string Refill(T& t, LegFacts& owner) {
+  const Superblock found = *owner.record.superblock;
+  return Say(CheckOthersCanFill(t.pool, t.NoStore(owner).legs, found, "/dev/new"));
+}
+
+T& DivergeC(T& t) {
+  t.Serving("ab").a().head->superblock.membership.forks = {{7, Epoch(0)}};
+  return t;
+}
+
+T& LoseEtcd(T& t) {
+  t.Serving().a().head->arbiter_trouble = "etcd is down";
+  return t;
+}
+
 // clang-format off
+TEST(LegRules, NoStoreIsGivenUpWithWritesThatTheOthersLack) {
+  Check({
+      {[](T& t) { return Refill(t.Unmapped(), t.a()); }, "yes"},
+      {[](T& t) { return Refill(t.Unmapped().Record("a", false), t.a()); }, ".*newer writes.*"},
+      {[](T& t) { return Refill(t.Unmapped().Record("a", false), t.c()); }, "yes"},
+      {[](T& t) { return Refill(t.Dispersed().Unmapped().Record("ab", false), t.a()); },
+       "it needs 2 .*"},
+      {[](T& t) { return Plan(t.Unmapped().Record("a", false), t.a(), kCreate); },
+       ".*the pool's data is lost.*"},
+      {[](T& t) { return Plan(DivergeC(t), t.c(), kReplace); }, ".*c has diverged.*--force"},
+      {[](T& t) { return Plan(DivergeC(t), t.c(), kForcedReplace); }, "joins.*"},
+      {[](T& t) { return Remove(DivergeC(t), "c"); }, ".*c has diverged.*--force"},
+      {[](T& t) { return Remove(DivergeC(t), "c", true); }, "yes"},
+      {[](T& t) { t.Record("abc", true).c().store_readable = false;
+                  return Plan(t, t.c(), kReplace); }, ".*no master.*ring.*--force"},
+      {[](T& t) { t.b().initiators = {"iqn.x"}; return Plan(t.Serving("ac"), t.b(), kReplace); },
+       ".*iqn.x.*"},
+  });
+}
+
+TEST(LegRules, NoLegChangesWhileTheArbiterIsDown) {
+  Check({
+      {[](T& t) { return Leave(LoseEtcd(t), t.c(), true); }, "etcd is down.*"},
+      {[](T& t) { return Remove(LoseEtcd(t), "c", true); }, "etcd is down.*"},
+      {[](T& t) { return Plan(LoseEtcd(t), t.c(), kForcedReplace); }, "etcd is down.*"},
+  });
+}
+
 TEST(LegRules, TheFirstStoreGivesTheOthersTheirSizes) {
   Check({
       {[](T& t) { return Plan(t.NoStore(t.c()), t.c(), kCreate); },
@@ -149,7 +193,9 @@ TEST(LegRules, TheLastCurrentLegStays) {
       {[](T& t) { return Leave(t.Serving(), t.a()); }, "yes"},
       {[](T& t) { return Leave(t.Serving("a"), t.c()); }, "yes"},
       {[](T& t) { return Leave(t.Serving("a"), t.a(), true); }, "a has the last current leg.*"},
-      {[](T& t) { return Leave(t.Unmapped().Record("a", false), t.a()); }, "yes"},
+      {[](T& t) { return Leave(t.Unmapped().Record("a", false), t.a()); }, "a has the last.*force"},
+      {[](T& t) { return Leave(t.Unmapped().Record("a", false), t.a(), true); }, "yes"},
+      {[](T& t) { return Leave(t.Unmapped(), t.a()); }, "yes"},
       {[](T& t) { return Leave(t.Serving("ac").Silent(t.b()), t.a(), true); }, "a is the only.*"},
       {[](T& t) { return Leave(t.Record("abc", true), t.c()); }, ".*no master.*--force"},
       {[](T& t) { return Leave(t.Record("abc", true), t.c(), true); }, "yes"},
