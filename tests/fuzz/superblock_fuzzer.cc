@@ -18,7 +18,7 @@ namespace {
 using Wide = __uint128_t;
 
 void CheckSane(const Geometry& g) {
-  CHECK(g.block_size == 512 || g.block_size == 4096);
+  CHECK(std::has_single_bit(g.block_size) && g.block_size >= 512 && g.block_size <= 4096);
   CHECK(g.size > 0 && g.size % g.block_size == 0);
   CHECK(g.chunk_size >= g.block_size && g.chunk_size % kSector == 0);
   CHECK_GE(g.MaxTransfer(), g.block_size);
@@ -59,12 +59,18 @@ void CheckFitsItsLayout(const Superblock& found) {
   CHECK(found.nodes.size() >= kHeads && found.leg.value < found.nodes.size());
   CHECK_GE(found.geometry.map_offset.value, kHeaderArea + kSector) << "no room for a change map";
   CHECK_LE(found.promise.value, UINT64_MAX - kMaxPoolSize);
+  const Geometry pool = found.shape().pool();
+  CHECK(pool.size > 0 && pool.size % pool.block_size == 0 && pool.MaxTransfer() >= pool.block_size);
+  CHECK(pool.size <= Wide{found.geometry.size} * std::max(1U, found.striping.data_legs));
+  CHECK_LT(found.striping.data_legs, found.nodes.size());
   if (!found.membership.legs.empty()) CheckSane(found.membership);
 }
 
 // A head can go on from it.
 void CheckUsable(const Superblock& found) {
   CheckSane(found.geometry);
+  const uint32_t block_size = found.shape().pool().block_size;  // A leg's may lie in between.
+  CHECK(block_size == 512 || block_size == 4096);
   CheckFitsItsLayout(found);
   CHECK_LT(found.master.value, found.nodes.size());
   CHECK(found.tail.position.value % 64 == 0 && found.epoch_start.value % kSector == 0);
@@ -151,11 +157,12 @@ Superblock TakeSuperblock(Input& input) {
                            &g.journal_offset.value,
                            &g.data_offset.value,
                            &s.leg.value,
+                           &s.striping.size,
                            &s.promise.value,
                            &s.rival_promise.value,
                            &s.tracked_from.value};
   for (uint64_t edits = input.Below(8); edits > 0; --edits) {
-    const uint64_t field = input.Below(numbers.size() + 7);
+    const uint64_t field = input.Below(numbers.size() + 10);
     if (field < numbers.size()) *numbers[field] = input.Around(*numbers[field]);
     if (field == numbers.size()) g.block_size = static_cast<uint32_t>(input.Around(512));
     if (field == numbers.size() + 1) s.pool_name.resize(input.Below(kSuperblockSlot), 'p');
@@ -164,6 +171,14 @@ Superblock TakeSuperblock(Input& input) {
     if (field == numbers.size() + 4) s.witnesses.resize(input.Below(300), RingId(s.salt));
     if (field == numbers.size() + 5) s.arbiter = static_cast<ArbiterKind>(input.Below(5));
     if (field == numbers.size() + 6) s.membership = TakeMembership(input);
+    if (field == numbers.size() + 7) {
+      s.layout = Layout::kDisperse;
+      s.nodes.resize(6, "node");
+      s.Reshape(PlanStriping(kGiB, 4096, kDefaultLogSize, 4, 512).value());
+    }
+    if (field == numbers.size() + 8) s.striping.data_legs = static_cast<uint32_t>(input.Around(4));
+    if (field == numbers.size() + 9)
+      s.striping.block_size = static_cast<uint32_t>(input.Around(512));
   }
   if (!s.membership.legs.empty()) s.nodes.clear();
   for (const Membership::Leg& leg : s.membership.legs) s.nodes.push_back(leg.node);
