@@ -209,6 +209,17 @@ TEST(MirrorArbiterTest, AGrowthIsDiscardedWithItsHistory) {
   EXPECT_EQ(ReadLeg(pool.platter(0))->data, Data(12 * kChunk));
 }
 
+TEST(MirrorArbiterTest, ALegThatWasCutOffAsItGrewCanBeForced) {
+  Mirror pool(2, ArbiterKind::kFixed, 8 * kChunk);
+  pool.head(0)->Grow(12 * kChunk, [](const Result<>&) {});
+  ASSERT_TRUE(pool.RunUntil([&] { return pool.StoredAt(1).geometry.size > 8 * kChunk; }, 1s));
+  pool.PowerOff(0);
+  pool.Crash(1);
+  pool.Start(1);
+  pool.RunFor(1s);
+  EXPECT_TRUE(pool.Promote(1, /*vouched=*/true)) << pool.Describe();
+}
+
 TEST(MirrorArbiterTest, ALossOfEveryRingWaitsForTheOperator) {
   Mirror pool(3);
   ASSERT_TRUE(pool.Write(0, 0, Filled(512, 1)));
