@@ -48,6 +48,7 @@ struct FoundLog {
   Position tail;
   Cursor end;
   bool complete = false;
+  uint64_t pool_size = 0;
 };
 
 // Ends the old log where it has every acknowledged write, and begins a new one. The legs that

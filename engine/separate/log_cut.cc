@@ -98,6 +98,12 @@ Result<Membership> CutLog(Membership membership, const Found& found, const Elect
     log.cut = end->position;
     log.start = *end;
   }
+  // A leg grows before it records that. If only it heard of a growth, the others follow now.
+  for (size_t place = 0; place < found.size(); ++place) {
+    if (membership.IsCurrent(NodeId(place)) && before.log.epoch != Epoch(0)) {
+      membership.size = std::max(membership.size, found[place]->pool_size);
+    }
+  }
   // Past all that a leg which is away can have, so that no position ever names two records.
   log.start.position =
       Position(AlignUp(log.start.position.value, kSector) + 2 * facts.own.geometry.log_size);

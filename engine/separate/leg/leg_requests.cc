@@ -40,6 +40,7 @@ Task<Result<>> LegTenure::Claim(Term term, leg::Found& found) {
   found.set_tail(stored.tail.position.value);
   Encode(*end_, *found.mutable_end());
   found.set_rival_promise(stored.rival_promise.value);
+  found.set_pool_size(stored.shape().pool().size);
   found.set_complete(complete_);
   if (stored.checked) found.set_membership(EncodeMembership(stored.membership));
   co_return Result<>();
@@ -56,8 +57,6 @@ Result<Membership> LegTenure::Accept(const leg::Record& record) const {
   return std::move(*membership);
 }
 
-// Only prepares the maps. The size is noted with the membership, so no store has one without the
-// other.
 Task<Result<>> LegTenure::GrowTo(uint64_t size) {
   const Shape shape = superblock_->durable().shape();
   if (size == shape.pool().size) co_return Result<>();
@@ -66,13 +65,14 @@ Task<Result<>> LegTenure::GrowTo(uint64_t size) {
   co_await chunks_->Extend(grown->store);
   changes_->Extend(grown->store);
   co_await changes_->Save();
+  superblock_->Edit().Reshape(*grown);
+  co_await AwaitSuperblock();
   co_return Result<>();
 }
 
 void LegTenure::Note(const leg::Record& record, const Membership& membership) {
   Superblock& superblock = superblock_->Edit();
   superblock.Adopt(membership);
-  superblock.Reshape(superblock.shape().WithSize(membership.size));
   superblock.checked = true;
   superblock.durability = record.durability_disk() ? Durability::kDisk : Durability::kRam;
   superblock.drained = record.drained();
@@ -168,6 +168,7 @@ Task<Result<>> LegTenure::Join(const leg::Join& join, leg::Reply& reply) {
     // It grew in a history that is given up. As a store that never had a log, it joins in full.
     Note(join.record(), *membership);
     BeginLog({}, {});
+    superblock_->Edit().Reshape(stored.shape().WithSize(membership->size));
     co_await AwaitSuperblock();
     over_ = true;
     co_return Fail("its store is being cut back to the pool's size");

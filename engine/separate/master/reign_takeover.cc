@@ -55,7 +55,7 @@ Task<Result<Membership>> Reign::ClaimLegs() {
       co_return Fail("the legs have changed meanwhile");
     }
     found[leg.value] = {Epoch(log.log_epoch()), Position(log.tail()), Decode(log.end()),
-                        log.complete()};
+                        log.complete(), log.pool_size()};
   }
   facts_.random = setting_.parts.random();
   co_return CutLog(membership_, found, facts_);
