@@ -42,14 +42,15 @@ TEST_P(LinkTest, OneRegionFeedsSeveralLinksThatBreakOneByOne) {
     ASSERT_TRUE(Attach(outbox->region(), leg.writer, leg.window->Ticket(), "b"));
   }
   // Each round revokes one more.
-  for (uint8_t round = 1; round <= legs.size(); ++round) {
+  const auto count = static_cast<uint8_t>(legs.size());
+  for (uint8_t round = 1; round <= count; ++round) {
     std::ranges::fill(outbox->bytes(), std::byte{round});
     for (Leg& leg : legs) {
       if (leg.writer.broken) continue;
       leg.writer.link->Write(0, kSize);
       leg.writer.Confirm();
     }
-    for (uint8_t i = 1; i <= legs.size(); ++i) {
+    for (uint8_t i = 1; i <= count; ++i) {
       const Writer& writer = legs[i - 1].writer;
       ASSERT_TRUE(RunUntil(loop_, [&] { return writer.broken || writer.told == round; }));
       EXPECT_EQ(writer.broken.has_value(), i < round);
