@@ -6,7 +6,6 @@
 #include <charconv>
 #include <csignal>
 #include <optional>
-#include <ranges>
 #include <span>
 #include <vector>
 
@@ -39,9 +38,10 @@ struct Arguments {
 std::optional<Faults> ParseFaults(std::string_view list) {
   Faults faults{0};
   if (list == "none") return faults;
-  for (const auto word : std::views::split(list, ',')) {
-    const auto* const name =
-        std::ranges::find(kFaultNames, std::string_view(word.begin(), word.end()));
+  while (!list.empty()) {
+    const std::string_view word = list.substr(0, list.find(','));
+    list.remove_prefix(std::min(list.size(), word.size() + 1));
+    const auto* const name = std::ranges::find(kFaultNames, word);
     if (name == kFaultNames.end()) return std::nullopt;
     faults.bits |= 1U << (name - kFaultNames.begin());
   }
