@@ -93,6 +93,17 @@ TEST(MirrorArbiterTest, WithoutEtcdALegThatMissedAnAdditionAndItsOwnDropIsNotPro
   EXPECT_GT(refused, 0);
 }
 
+TEST(MirrorArbiterTest, TheLastLegMayLosePowerAsSoonAsTheOtherIsDropped) {
+  Mirror pool;
+  pool.path(0).lag = 20ms;
+  ASSERT_TRUE(pool.Write(0, 0, Filled(512, 1)));
+  pool.PowerOff(1);
+  ASSERT_TRUE(pool.AwaitDropped(1));
+  pool.PowerOff(0);
+  pool.Start(0);
+  EXPECT_EQ(pool.Read(0, 0, 512), Filled(512, 1)) << pool.Describe();
+}
+
 TEST(MirrorArbiterTest, AHealthyPoolServesWhileEtcdIsDownAndADropWaits) {
   Mirror pool;
   pool.ledger(0).out_of_reach = {true, true};

@@ -60,7 +60,8 @@ bool SeparateOperator::Unblock(size_t head) {
 }
 
 void SeparateOperator::TendLegs(size_t master) {
-  if (!roster_.Reached()) return roster_.Pursue();
+  // The removal of a leg may have to wait until a history has been discarded.
+  if (!roster_.Reached()) roster_.Pursue();
   if (!world_.OneIn(4)) return;
   for (const LegView& leg : cluster_.head(master)->Status().legs) {
     if (leg.state == LegState::kDiverged && Says(leg.reason, "--discard")) {

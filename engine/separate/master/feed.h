@@ -38,6 +38,10 @@ class Feed : Pinned {
   // Has the leg record this, unless it has. Returns whether it is known to. Before it follows the
   // log, the record must not rely on RAM.
   bool Record(const leg::Record& record);
+  // The last record that it was sent says that writes rely on its ring.
+  [[nodiscard]] bool told_ram() const { return told_ram_; }
+  // Its store is known to say that none does.
+  [[nodiscard]] bool HasLeftRam() const { return !told_ram_ && recording_ == nullptr; }
   [[nodiscard]] bool HasRecorded(Epoch epoch) const { return recorded_epoch_ >= epoch; }
 
   // The leg is to get every record from here on, and holds the log's tail back.

@@ -77,19 +77,20 @@ Task<Result<>> Reign::Govern() {
 }
 
 // The legs that stay have to be alive, or the pool would come to depend on them for nothing. And
-// if none of them is to spare, their journals have to make up for the RAM that goes.
+// if none of them is to spare, their journals have to make up for the RAM that goes, and their
+// stores have to say so, or a power loss would look like a loss of writes.
 Task<Result<>> Reign::PrepareToDrop(const Membership& next) {
   const Membership living = WithoutTheDead();
   retreating_ = next.CurrentLegs() <= setting_.code.needed();
   for (const auto& [leg, feed] : feeds_) feed->Challenge();
   Spread();
   log_->Advance();
-  const Position acked = log_->acked();
   const auto is_ready = [&](const auto& feed) {
     return !next.IsCurrent(feed.first) ||
-           (feed.second->HasAnswered() && (!retreating_ || feed.second->journaled() >= acked));
+           (feed.second->HasAnswered() && (!retreating_ || feed.second->HasLeftRam()));
   };
   while (WithoutTheDead() == living && CheckStanding()) {
+    Spread();
     if (std::ranges::all_of(feeds_, is_ready)) co_return Result<>();
     co_await setting_.progress.Wait(setting_.timeouts.beat());
   }
@@ -105,6 +106,7 @@ Task<> Reign::WatchLegs() {
       DropTroubled(setting_.code.needed());
       Spread();
       log_->Advance();
+      if (retreating_) setting_.progress.Notify();  // PrepareToDrop waits for the stores.
     }
     // A leg that could not be dropped has come back, and the others fare no better.
     const auto is_troubled = [](const auto& feed) {
@@ -209,18 +211,19 @@ void Reign::Spread() {
                    !policy_.drained && !retreating_ &&
                    membership_.CurrentLegs() > setting_.code.needed();
   if (log_) log_->UseRam(ram);
-  // The stores go on saying that RAM counts until the journals have all that was acknowledged.
-  ram_recorded_ = ram || (ram_recorded_ && log_->durable() < log_->acked());
 
-  const leg::Record record = RecordOf(ram_recorded_);
-  bool all_told = ram_recorded_ == ram;
+  leg::Record record = RecordOf(ram);
+  bool all_told = true;
   size_t recorded = 0;
   for (const auto& [leg, feed] : feeds_) {
     const bool was_current = std::exchange(feed->current, membership_.IsCurrent(leg));
     if (feed->current) feed->backlog.reset();
     if (was_current && !feed->current) feed->Drop("it has been dropped");
     if (log_ && !feed->attached()) continue;
-    all_told = feed->Record(record) && all_told;
+    // A store goes on saying that RAM counts until its journal has all that was acknowledged.
+    record.set_ram(
+        ram || (log_ && feed->told_ram() && feed->required && feed->journaled() < log_->acked()));
+    all_told = feed->Record(record) && record.ram() == ram && all_told;
     if (feed->current && feed->HasRecorded(membership_.epoch)) ++recorded;
   }
   const bool was_settled = settled_;

@@ -126,7 +126,6 @@ class Reign : Pinned {
   Shape shape_;
   Geometry pool_;
   RamPolicy policy_;
-  bool ram_recorded_ = false;
   bool retreating_ = false;  // To legs of which none is to spare.
   bool changing_ = false;
   bool recorded_ = false;  // By the stores of all current legs.
