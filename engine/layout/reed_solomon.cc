@@ -105,6 +105,20 @@ class ReedSolomon final : public Code {
                    Raw(std::as_bytes(std::span(recipe.tables)).data()), sources, made);
   }
 
+  // It takes k_ cubed steps, and a heal of many legs needs the same one for each.
+  [[nodiscard]] const Row& InverseFor(std::span<const NodeId> sources) const {
+    if (std::ranges::equal(sources, inverted_)) return inverse_;
+    Row square;
+    for (const NodeId source : sources) {
+      const auto row = std::span(matrix_).subspan(source.value * k_, k_);
+      square.insert(square.end(), row.begin(), row.end());
+    }
+    inverse_.resize(k_ * k_);
+    CHECK_EQ(gf_invert_matrix(square.data(), inverse_.data(), static_cast<int>(k_)), 0);
+    inverted_.assign(sources.begin(), sources.end());
+    return inverse_;
+  }
+
   // From the first k_ fragments.
   [[nodiscard]] const Recipe& RecipeFor(std::span<const Fragment> from, const Legs& wanted) const {
     Legs key;
@@ -112,13 +126,7 @@ class ReedSolomon final : public Code {
     key.insert(key.end(), wanted.begin(), wanted.end());
     if (const auto known = recipes_.find(key); known != recipes_.end()) return known->second;
 
-    Row square;
-    for (size_t i = 0; i < k_; ++i) {
-      const auto row = std::span(matrix_).subspan(key[i].value * k_, k_);
-      square.insert(square.end(), row.begin(), row.end());
-    }
-    Row inverse(k_ * k_);
-    CHECK_EQ(gf_invert_matrix(square.data(), inverse.data(), static_cast<int>(k_)), 0);
+    const Row& inverse = InverseFor(std::span(key).first(k_));
     Row coefficients(wanted.size() * k_);
     for (size_t row = 0; row < wanted.size(); ++row) {
       for (size_t via = 0; via < k_; ++via) {
@@ -192,6 +200,8 @@ class ReedSolomon final : public Code {
   Row matrix_;  // A row for each leg.
   Recipe parity_;
   mutable std::map<Legs, Recipe> recipes_;
+  mutable Legs inverted_;
+  mutable Row inverse_;
   mutable std::vector<std::byte> solved_;
 };
 

@@ -107,7 +107,8 @@ Result<Candidacy> StandWithProof(const ElectionFacts& facts, const Membership& p
     if (facts.needed > 1) {
       return Fail(
           "it waits for {}: it needs {} current legs, and has {}. It serves again when they "
-          "return. If they are lost for good, and {} other legs left together, `{}` goes on from "
+          "return, unless their RAM held the last writes and is lost. If they are lost for good, "
+          "and {} other legs left together, `{}` goes on from "
           "their older data",
           Missing(facts, pool), facts.needed, answering, facts.needed, by_force);
     }

@@ -35,6 +35,11 @@ class Dispersed : public SeparatePool {
     return reads;
   }
 
+  // Where a leg keeps this sector of its own.
+  [[nodiscard]] StoreOffset Sector(uint64_t number) const {
+    return shape().store.data_offset + number * kSector;
+  }
+
   // How some leg differs from its fragment of a pool that begins with `data`, or nothing.
   std::string Compare(Data data) {
     Rest();
@@ -170,6 +175,78 @@ TEST(DisperseTest, ASparsePoolIsHealedSparselyAndAFullDiskFailsOnlyItsLeg) {
 
   pool.path(3).full_from += kChunk;
   ASSERT_TRUE(pool.Recover());
+  EXPECT_EQ(pool.Compare(data), "");
+}
+
+// Three legs have a bad sector each, but no stripe lacks more than one fragment.
+Data SpoilThreeLegs(Dispersed& pool) {
+  Data data = pool.Noise(kChunk);
+  EXPECT_TRUE(pool.Write(0, 0, data));
+  pool.Rest();
+  for (size_t node = 0; node < 3; ++node) pool.platter(node).Spoil(pool.Sector(node));
+  return data;
+}
+
+TEST(DisperseTest, BadSectorsInDifferentStripesDoNotAddUpForARead) {
+  Dispersed pool;
+  const Data data = SpoilThreeLegs(pool);
+  EXPECT_EQ(pool.Read(0, 512, kChunk - 512), Data(data.begin() + 512, data.end()));
+  EXPECT_EQ(pool.Compare(data), "");
+  for (size_t node = 0; node < 3; ++node)
+    EXPECT_FALSE(pool.platter(node).IsSpoiled(pool.Sector(node), kSector)) << node;
+}
+
+TEST(DisperseTest, BadSectorsInDifferentStripesDoNotAddUpForAHeal) {
+  Dispersed pool;
+  pool.PowerOff(3);
+  const Data data = SpoilThreeLegs(pool);
+  ASSERT_TRUE(pool.Recover()) << pool.Describe();
+  EXPECT_EQ(pool.Compare(data), "");
+}
+
+TEST(DisperseTest, BadSectorsInDifferentStripesDoNotAddUpForVerify) {
+  Dispersed pool;
+  const Data data = SpoilThreeLegs(pool);
+  const VerifyReport report = pool.Verify({.repair = true});
+  EXPECT_GT(report.differing_bytes, 0);
+  EXPECT_EQ(report.repaired_bytes, report.differing_bytes);
+  EXPECT_EQ(pool.Compare(data), "");
+}
+
+TEST(DisperseTest, AStripeThatIsLostStopsTheHealAndIsNamedInBytesOfTheLun) {
+  Dispersed pool;
+  pool.PowerOff(3);
+  Data data = pool.Noise(kChunk);
+  ASSERT_TRUE(pool.Write(0, 0, data));
+  pool.Rest();
+  for (const size_t node : {0U, 1U}) pool.platter(node).Spoil(pool.Sector(1));
+  EXPECT_EQ(pool.Run(0, {Command::Kind::kRead, ByteOffset(0), Data(kChunk)}).outcome,
+            Outcome::kReadError);
+  pool.Start(3);
+  const auto says_so = [&] {
+    return pool.Leg(3).reason.find("the 8192 bytes from byte 8192 ") != std::string::npos;
+  };
+  ASSERT_TRUE(pool.RunUntil(says_so, 10s)) << pool.Describe();
+
+  ASSERT_TRUE(pool.Write(0, 8192, Data(data.begin() + 8192, data.begin() + 16384)));
+  ASSERT_TRUE(pool.Recover()) << pool.Describe();
+  EXPECT_EQ(pool.Compare(data), "");
+}
+
+TEST(DisperseTest, TheRepairOfABadSectorDoesNotSpreadAnotherLegsDamage) {
+  Dispersed pool;
+  const Data data = pool.Noise(kChunk);
+  ASSERT_TRUE(pool.Write(0, 0, data));
+  pool.Rest();
+  pool.platter(0).Spoil(pool.Sector(0));
+  pool.platter(1).Flip(pool.Sector(2));
+  pool.Verify();
+  pool.Rest();
+  EXPECT_FALSE(pool.platter(0).IsSpoiled(pool.Sector(0), kSector));
+
+  const VerifyReport report = pool.Verify({.repair = true});
+  ASSERT_EQ(report.differences.size(), 1);
+  EXPECT_EQ(report.differences[0].wrong, std::vector<std::string>{"n1"});
   EXPECT_EQ(pool.Compare(data), "");
 }
 

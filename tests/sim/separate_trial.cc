@@ -152,8 +152,18 @@ class SeparateTrial final : public Trial {
 };
 
 void Disperse(World& world, Blueprint& blueprint) {
-  constexpr std::array<std::pair<uint32_t, size_t>, 10> kCodes{
-      {{1, 1}, {1, 2}, {2, 1}, {2, 1}, {2, 2}, {3, 1}, {3, 2}, {4, 2}, {4, 2}, {5, 3}}};
+  constexpr std::array<std::pair<uint32_t, size_t>, 12> kCodes{{{1, 1},
+                                                                {1, 2},
+                                                                {2, 1},
+                                                                {2, 1},
+                                                                {2, 2},
+                                                                {2, 3},
+                                                                {3, 1},
+                                                                {3, 2},
+                                                                {4, 2},
+                                                                {4, 2},
+                                                                {5, 3},
+                                                                {8, 2}}};
   const auto [data_legs, spare_legs] = kCodes.at(world.Below(kCodes.size()));
   blueprint.data_legs = data_legs;
   blueprint.legs = data_legs + spare_legs;

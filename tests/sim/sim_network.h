@@ -29,7 +29,7 @@ class Wire : public std::enable_shared_from_this<Wire> {
   bool carrying_ = false;
 };
 
-inline constexpr size_t kMaxNodes = 8;
+inline constexpr size_t kMaxNodes = 10;
 
 inline std::string NameOf(size_t node) { return fmt::format("n{}", node); }
 inline size_t NodeNamed(const std::string& name) { return std::stoul(name.substr(1)); }

@@ -9,6 +9,20 @@ constexpr int kTicksOfPatience = 2;
 
 }  // namespace
 
+std::vector<Gathering*> Gathering::Parts() {
+  std::vector<Gathering*> parts;
+  for (std::vector<Gathering*> ahead{this}; !ahead.empty();) {
+    Gathering* next = ahead.back();
+    ahead.pop_back();
+    if (next->halves.empty()) {
+      parts.push_back(next);
+    } else {
+      ahead.insert(ahead.end(), {next->halves[1].get(), next->halves[0].get()});
+    }
+  }
+  return parts;
+}
+
 std::vector<Fragment> Gathering::Fragments() const {
   std::vector<Fragment> fragments;
   for (const Asked& one : asked) {
@@ -50,7 +64,7 @@ Position Gatherer::Floor(Position limit) {
 }
 
 void Gatherer::Pursue(const std::shared_ptr<Gathering>& gathering) {
-  while (!gathering->done) {
+  while (!gathering->done && gathering->halves.empty()) {
     size_t good = 0;
     size_t prompt = 0;
     size_t pending = 0;
@@ -62,6 +76,7 @@ void Gatherer::Pursue(const std::shared_ptr<Gathering>& gathering) {
     const std::shared_ptr<Feed> next =
         good + prompt < gathering->wanted ? Choose(*gathering) : nullptr;
     if (next == nullptr) {
+      if (pending == 0 && IsWorthSplitting(*gathering)) return Split(gathering);
       gathering->done = good >= gathering->wanted || pending == 0;
       if (gathering->done) gathering->on_done();
       return;
@@ -79,6 +94,42 @@ void Gatherer::PursueAll() {
   for (const std::weak_ptr<Gathering>& weak : std::vector(open_.begin(), open_.end())) {
     if (const std::shared_ptr<Gathering> gathering = weak.lock()) Pursue(gathering);
   }
+}
+
+// With one bad leg, a smaller range would only find the same sector lost. A leg that is left out
+// counts as bad, since that is why it is.
+bool Gatherer::IsWorthSplitting(const Gathering& gathering) const {
+  const auto count = [&](leg::Fetched::Outcome outcome) {
+    return static_cast<size_t>(std::ranges::count_if(
+        gathering.asked, [&](const Gathering::Asked& one) { return one.Is(outcome); }));
+  };
+  const size_t good = count(leg::Fetched::DONE);
+  const size_t bad = count(leg::Fetched::BAD_BLOCK);
+  const uint64_t sectors = DivideUp(gathering.offset.value % kSector + gathering.length, kSector);
+  return sectors > 1 && good < code_.needed() && good + bad >= code_.needed() &&
+         bad >= (gathering.without ? 1 : 2);
+}
+
+void Gatherer::Split(const std::shared_ptr<Gathering>& gathering) {
+  const ByteOffset end = gathering->offset + gathering->length;
+  const uint64_t first = gathering->offset.value / kSector;
+  const ByteOffset middle((first + DivideUp(end.value, kSector)) / 2 * kSector);
+  const auto on_half_done = [weak = std::weak_ptr(gathering)] {
+    const std::shared_ptr<Gathering> whole = weak.lock();
+    if (!whole || whole->done || !whole->halves[0]->done || !whole->halves[1]->done) return;
+    whole->done = true;
+    whole->on_done();
+  };
+  gathering->asked.clear();
+  for (const auto& [from, to] : {std::pair(gathering->offset, middle), std::pair(middle, end)}) {
+    gathering->halves.push_back(std::make_shared<Gathering>(Gathering{.offset = from,
+                                                                      .length = to - from,
+                                                                      .as_of = gathering->as_of,
+                                                                      .wanted = gathering->wanted,
+                                                                      .without = gathering->without,
+                                                                      .on_done = on_half_done}));
+  }
+  for (const std::shared_ptr<Gathering>& half : gathering->halves) Start(half);
 }
 
 std::shared_ptr<Feed> Gatherer::Choose(const Gathering& gathering) const {

@@ -34,7 +34,12 @@ struct Gathering {
 
   bool done = false;  // It has what it wanted, or no leg is left to ask.
   std::vector<Asked> asked;
+  // Bad sectors on several legs can spoil a range in which every stripe is still there. Such a
+  // range is gathered again in two halves, down to single sectors.
+  std::vector<std::shared_ptr<Gathering>> halves;
 
+  // In order, the gatherings that hold the answers: mostly just this one.
+  [[nodiscard]] std::vector<Gathering*> Parts();
   [[nodiscard]] std::vector<Fragment> Fragments() const;
   // The first good one, or null.
   [[nodiscard]] const leg::Fetched* Answer() const;
@@ -55,6 +60,8 @@ class Gatherer : Pinned {
  private:
   void Pursue(const std::shared_ptr<Gathering>& gathering);
   void PursueAll();
+  [[nodiscard]] bool IsWorthSplitting(const Gathering& gathering) const;
+  void Split(const std::shared_ptr<Gathering>& gathering);
   [[nodiscard]] std::shared_ptr<Feed> Choose(const Gathering& gathering) const;
   void Ask(const std::shared_ptr<Gathering>& gathering, Feed& feed);
   void OnAnswer(const std::shared_ptr<Gathering>& gathering, size_t index, leg::Fetched& fetched);

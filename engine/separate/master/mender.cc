@@ -42,21 +42,61 @@ Task<> Mender::RepairForever() {
     const BadRange range = bad_ranges_.front();
     for (ByteOffset offset = range.offset; offset < range.end;) {
       const uint64_t length = std::min(range.end - offset, PieceLength(setting_.geometry, offset));
-      Gathering asked{.offset = offset,
-                      .length = length,
-                      .wanted = setting_.code.needed(),
-                      .without = range.leg};
-      std::shared_ptr<Gathering> gathering = co_await Gather(std::move(asked));
-      Finding finding{offset, length};
+      co_await Repair(range.leg, offset, length);
       offset += length;
-      for (const Fragment& fragment : gathering->Fragments()) finding.right.push_back(fragment.leg);
-      const auto found = setting_.feeds.find(range.leg);
-      if (finding.right.size() < gathering->wanted || found == setting_.feeds.end()) continue;
-      const std::shared_ptr<Feed> feed = found->second;
-      const uint64_t piece = co_await Rewrite(feed, *gathering, finding);
-      gathering.reset();
-      const bool repaired = co_await AwaitDurable(feed, piece);
-      if (repaired) feed->counts.repaired_bytes += length;
+    }
+  }
+}
+
+// Most of the range is sound on the leg. So where the others disagree it is left alone, as it may
+// be what tells which of them is wrong.
+Task<> Mender::Repair(NodeId leg, ByteOffset offset, uint64_t length) {
+  Gathering asked{
+      .offset = offset, .length = length, .wanted = Gathering::kFromAll, .without = leg};
+  std::shared_ptr<Gathering> gathering = co_await Gather(std::move(asked));
+  const auto found = setting_.feeds.find(leg);
+  if (found == setting_.feeds.end()) co_return;
+  const std::shared_ptr<Feed> feed = found->second;
+  const std::vector<Finding> findings = Judge(*gathering, std::nullopt);
+  uint64_t piece = 0;
+  uint64_t rewritten = 0;
+  for (const Finding& finding : findings) {
+    if (finding.right.empty()) continue;
+    piece = co_await Rewrite(feed, finding);
+    rewritten += finding.length;
+  }
+  gathering.reset();
+  const bool repaired = co_await AwaitDurable(feed, piece);
+  if (repaired) feed->counts.repaired_bytes += rewritten;
+}
+
+std::vector<Mender::Finding> Mender::Judge(Gathering& gathering,
+                                           std::optional<NodeId> trusted) const {
+  std::vector<Finding> findings;
+  for (const Gathering* part : gathering.Parts()) JudgePart(*part, trusted, findings);
+  return findings;
+}
+
+void Mender::JudgePart(const Gathering& part, std::optional<NodeId> trusted,
+                       std::vector<Finding>& findings) const {
+  const std::vector<Fragment> whole = part.Fragments();
+  const auto vote = [&](uint64_t at, uint64_t length) {
+    std::vector<Fragment> pieces = whole;
+    for (Fragment& piece : pieces) piece.bytes = piece.bytes.subspan(at, length);
+    Finding finding{.offset = part.offset + at, .length = length, .part = &part};
+    for (const Fragment& fragment : setting_.code.Vote(pieces, trusted))
+      finding.right.push_back(fragment.leg);
+    return finding;
+  };
+  if (Finding all = vote(0, part.length); all.right.size() == whole.size()) {
+    return findings.push_back(std::move(all));
+  }
+  for (uint64_t at = 0; at < part.length; at += kSector) {
+    Finding finding = vote(at, std::min(kSector, part.length - at));
+    if (at > 0 && findings.back().right == finding.right) {
+      findings.back().length += finding.length;
+    } else {
+      findings.push_back(std::move(finding));
     }
   }
 }
@@ -68,8 +108,8 @@ Task<std::shared_ptr<Gathering>> Mender::Gather(Gathering asked) {
 }
 
 // Returns the number of the last piece.
-Task<uint64_t> Mender::Rewrite(std::shared_ptr<Feed> feed, const Gathering& gathering,
-                               Finding finding) {
+Task<uint64_t> Mender::Rewrite(std::shared_ptr<Feed> feed, Finding finding) {
+  const Gathering& gathering = *finding.part;
   uint64_t number = 0;
   const ByteOffset end = finding.offset + finding.length;
   for (ByteOffset offset = finding.offset; offset < end && feed->current;) {
@@ -82,7 +122,8 @@ Task<uint64_t> Mender::Rewrite(std::shared_ptr<Feed> feed, const Gathering& gath
       if (std::ranges::count(finding.right, fragment.leg) == 0) continue;
       right.push_back({fragment.leg, fragment.bytes.subspan(offset - gathering.offset, length)});
     }
-    leg::Piece piece = RebuildPiece(setting_.code, right, feed->place(), offset, gathering.as_of);
+    leg::Piece piece = BeginPiece(offset, gathering.as_of);
+    ExtendPiece(piece, setting_.code, right, feed->place());
     offset += length;
     piece.set_last(offset == end);
     number = feed->SendPiece(std::move(piece));

@@ -37,15 +37,20 @@ class Mender : Pinned {
     ByteOffset offset;
     uint64_t length = 0;
     std::vector<NodeId> right;  // Empty if that cannot be told.
+    const Gathering* part = nullptr;
   };
 
   Task<> RepairForever();
+  Task<> Repair(NodeId leg, ByteOffset offset, uint64_t length);
   Task<> Compare();
   Task<Result<uint64_t>> CompareAt(ByteOffset offset, ByteOffset& in_use_to);
   Task<std::shared_ptr<Gathering>> Gather(Gathering asked);
-  [[nodiscard]] std::vector<Finding> Judge(const Gathering& gathering) const;
+  [[nodiscard]] std::vector<Finding> Judge(Gathering& gathering,
+                                           std::optional<NodeId> trusted) const;
+  void JudgePart(const Gathering& part, std::optional<NodeId> trusted,
+                 std::vector<Finding>& findings) const;
   Task<> Handle(std::shared_ptr<Gathering> gathering, std::vector<Finding> findings);
-  Task<uint64_t> Rewrite(std::shared_ptr<Feed> feed, const Gathering& gathering, Finding finding);
+  Task<uint64_t> Rewrite(std::shared_ptr<Feed> feed, Finding finding);
   Task<bool> AwaitDurable(std::shared_ptr<Feed> feed, uint64_t piece);
   [[nodiscard]] ByteOffset InPool(ByteOffset on_leg) const;
   void Record(const Finding& finding, bool repaired);

@@ -76,11 +76,15 @@ Task<Result<uint64_t>> Mender::CompareAt(ByteOffset offset, ByteOffset& in_use_t
     if (!feed->alive())
       co_return Fail("{} has left the pool: {}", feed->contact().node(), feed->why_dead());
   }
-  std::erase_if(gathering->asked, [this](const Gathering::Asked& one) {
-    return std::ranges::count(compared_, one.leg, &Feed::place) == 0;
-  });
+  for (Gathering* part : gathering->Parts()) {
+    std::erase_if(part->asked, [this](const Gathering::Asked& one) {
+      return std::ranges::count(compared_, one.leg, &Feed::place) == 0;
+    });
+  }
   if (!survey) {
-    std::vector<Finding> findings = Judge(*gathering);
+    std::vector<Finding> findings = Judge(*gathering, source_);
+    std::erase_if(findings,
+                  [this](const Finding& one) { return one.right.size() == compared_.size(); });
     co_await Handle(std::move(gathering), std::move(findings));
     co_return length;
   }
@@ -93,41 +97,13 @@ Task<Result<uint64_t>> Mender::CompareAt(ByteOffset offset, ByteOffset& in_use_t
   co_return free;
 }
 
-std::vector<Mender::Finding> Mender::Judge(const Gathering& gathering) const {
-  const std::vector<Fragment> whole = gathering.Fragments();
-  const auto vote = [&](uint64_t at, uint64_t length) {
-    std::vector<Fragment> parts;
-    for (const Fragment& fragment : whole)
-      parts.push_back({fragment.leg, fragment.bytes.subspan(at, length)});
-    std::vector<NodeId> right;
-    for (const Fragment& fragment : setting_.code.Vote(parts, source_))
-      right.push_back(fragment.leg);
-    return right;
-  };
-  std::vector<Finding> findings;
-  if (vote(0, gathering.length).size() == compared_.size()) return findings;
-  for (uint64_t at = 0; at < gathering.length; at += kSector) {
-    Finding finding{gathering.offset + at, std::min(kSector, gathering.length - at)};
-    finding.right = vote(at, finding.length);
-    if (finding.right.size() == compared_.size()) continue;
-    Finding* last = findings.empty() ? nullptr : &findings.back();
-    if (last != nullptr && last->offset + last->length == finding.offset &&
-        last->right == finding.right) {
-      last->length += finding.length;
-    } else {
-      findings.push_back(std::move(finding));
-    }
-  }
-  return findings;
-}
-
 Task<> Mender::Handle(std::shared_ptr<Gathering> gathering, std::vector<Finding> findings) {
   std::vector<uint64_t> last_piece(compared_.size());
   for (size_t i = 0; repair_ && i < compared_.size(); ++i) {
     for (const Finding& finding : findings) {
       if (finding.right.empty() || std::ranges::count(finding.right, compared_[i]->place()) > 0)
         continue;
-      last_piece[i] = co_await Rewrite(compared_[i], *gathering, finding);
+      last_piece[i] = co_await Rewrite(compared_[i], finding);
     }
   }
   gathering.reset();

@@ -9,18 +9,24 @@ uint64_t PieceLength(const Geometry& geometry, ByteOffset offset) {
                    geometry.chunk_size - offset.value % geometry.chunk_size});
 }
 
-leg::Piece RebuildPiece(const Code& code, std::span<const Fragment> fragments, NodeId leg,
-                        ByteOffset offset, Position as_of) {
+leg::Piece BeginPiece(ByteOffset offset, Position as_of) {
   leg::Piece piece;
   piece.set_offset(offset.value);
-  piece.set_length(fragments.front().bytes.size());
   piece.set_as_of(as_of.value);
-  piece.set_zeros(std::ranges::all_of(fragments, [](const Fragment& fragment) {
-    return AsText(fragment.bytes).find_first_not_of('\0') == std::string_view::npos;
-  }));
-  piece.mutable_data()->resize(piece.length());
-  code.Rebuild(fragments, leg, std::as_writable_bytes(std::span(*piece.mutable_data())));
   return piece;
+}
+
+void ExtendPiece(leg::Piece& piece, const Code& code, std::span<const Fragment> fragments,
+                 NodeId leg) {
+  const uint64_t before = piece.length();
+  const auto is_zeros = [](const Fragment& fragment) {
+    return AsText(fragment.bytes).find_first_not_of('\0') == std::string_view::npos;
+  };
+  piece.set_zeros((before == 0 || piece.zeros()) && std::ranges::all_of(fragments, is_zeros));
+  piece.set_length(before + fragments.front().bytes.size());
+  piece.mutable_data()->resize(piece.length());
+  code.Rebuild(fragments, leg,
+               std::as_writable_bytes(std::span(*piece.mutable_data())).subspan(before));
 }
 
 Resync::Resync(SeparateLog& log, const ResyncSettings& settings)
@@ -160,23 +166,20 @@ void Resync::Deliver() {
 }
 
 void Resync::Send(const Step& step, Feed& feed) {
-  const Gathering& gathering = *step.gathering;
-  const std::vector<Fragment> fragments = gathering.Fragments();
-  leg::Piece piece;
-  if (fragments.size() < gathering.wanted) {
-    return feed.Drop(fmt::format(
-        "its resync has stopped, as the current legs cannot be read at byte {}. Writing that range "
-        "again may mend it",
-        gathering.offset.value));
+  leg::Piece piece = BeginPiece(step.gathering->offset, step.gathering->as_of);
+  for (const Gathering* part : step.gathering->Parts()) {
+    const std::vector<Fragment> fragments = part->Fragments();
+    if (fragments.size() < part->wanted) {
+      const uint64_t offset = part->offset.value * setting_.code.needed();
+      return feed.Drop(fmt::format(
+          "its resync has stopped, as the current legs cannot read all of the {} bytes from byte "
+          "{} of the LUN. Writing that range again may mend it",
+          std::min(part->length * setting_.code.needed(), setting_.pool.size - offset), offset));
+    }
+    if (!part->survey) ExtendPiece(piece, setting_.code, fragments, feed.place());
   }
-  if (gathering.survey) {
-    piece.set_offset(gathering.offset.value);
-    piece.set_length(step.length);
-    piece.set_as_of(gathering.as_of.value);
-  } else {
-    piece = RebuildPiece(setting_.code, fragments, feed.place(), gathering.offset, gathering.as_of);
-    feed.counts.resync_moved += step.length;
-  }
+  piece.set_length(step.length);
+  feed.counts.resync_moved += piece.data().size();
   piece.set_resync(true);
   piece.set_last(HasSentAll(feed));
   feed.SendPiece(std::move(piece));

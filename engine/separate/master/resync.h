@@ -53,8 +53,10 @@ class Resync : Pinned {
 
 // The longest piece that may start here.
 [[nodiscard]] uint64_t PieceLength(const Geometry& geometry, ByteOffset offset);
-// What `leg` should hold of that part of a gathering, given these fragments of that part.
-[[nodiscard]] leg::Piece RebuildPiece(const Code& code, std::span<const Fragment> fragments,
-                                      NodeId leg, ByteOffset offset, Position as_of);
+// An empty piece, which ExtendPiece fills.
+[[nodiscard]] leg::Piece BeginPiece(ByteOffset offset, Position as_of);
+// Adds what `leg` should hold of the range that these fragments are of.
+void ExtendPiece(leg::Piece& piece, const Code& code, std::span<const Fragment> fragments,
+                 NodeId leg);
 
 }  // namespace brmr

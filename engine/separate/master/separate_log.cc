@@ -144,39 +144,42 @@ void SeparateLog::Read(Command& command) {
 
 void SeparateLog::OnGathered(std::list<Reading>::iterator reading) {
   Command& command = *reading->command;
-  const Gathering& gathering = *reading->gathering;
   Outcome outcome = Outcome::kDone;
-  if (gathering.Fragments().size() < gathering.wanted) {
+  for (const Gathering* part : reading->gathering->Parts()) {
+    if (outcome != Outcome::kDone || part->Fragments().size() >= part->wanted) continue;
     // A leg that is only out of reach may yet have the data.
     const auto lacks = [](const Gathering::Asked& one) { return one.Is(leg::Fetched::FAILED); };
     const auto is_away = [](const auto& feed) {
       return feed.second->current && !feed.second->alive();
     };
-    const bool final = std::ranges::none_of(gathering.asked, lacks) &&
-                       std::ranges::none_of(setting_.feeds, is_away);
+    const bool final =
+        std::ranges::none_of(part->asked, lacks) && std::ranges::none_of(setting_.feeds, is_away);
     outcome = final ? Outcome::kReadError : Outcome::kRetry;
-  } else {
-    Answer(gathering, command);
   }
+  if (outcome == Outcome::kDone) Answer(*reading->gathering, command);
   reading->gathering->as_of = Position(kMaxCount);  // The gatherer still holds it.
   readings_.erase(reading);
   OnRead(command, outcome);
 }
 
-void SeparateLog::Answer(const Gathering& gathering, Command& command) {
+void SeparateLog::Answer(Gathering& gathering, Command& command) {
   const Code& code = setting_.code;
   const uint64_t skipped = command.offset.value % stripe_;
   if (gathering.survey) {
     const leg::Fetched& found = *gathering.Answer();
     command.answer = {std::min(command.length, found.alike() * code.needed() - skipped),
                       found.in_use()};
-  } else if (gathering.length * code.needed() == command.data.size()) {
-    code.Decode(gathering.Fragments(), command.data);
-  } else {
-    stripes_.resize(gathering.length * code.needed());
-    code.Decode(gathering.Fragments(), stripes_);
-    std::memcpy(command.data.data(), &stripes_[skipped], command.data.size());
+    return;
   }
+  const bool is_whole = gathering.length * code.needed() == command.data.size();
+  if (!is_whole) stripes_.resize(gathering.length * code.needed());
+  const Bytes stripes = is_whole ? command.data : stripes_;
+  for (const Gathering* part : gathering.Parts()) {
+    code.Decode(part->Fragments(),
+                stripes.subspan((part->offset - gathering.offset) * code.needed(),
+                                part->length * code.needed()));
+  }
+  if (!is_whole) std::memcpy(command.data.data(), &stripes_[skipped], command.data.size());
 }
 
 void SeparateLog::Vouch(Command& command, Outcome outcome) {

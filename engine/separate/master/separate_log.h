@@ -39,13 +39,12 @@ class SeparateLog final : public Sequencer {
   // Journals and applies all that is in the log now, without lingering. Returns its end.
   Position Flush();
 
-  // For resync and verify: gathers a range as of durable(). Notifies `progress` when it is done.
+  // For resync and verify: gathers a range as of what every current leg has journaled, which is
+  // history for good. Notifies `progress` when it is done.
   // A piece for a current leg is seen by the reads that are open, so it must be no newer than they.
   [[nodiscard]] std::shared_ptr<Gathering> Gather(Gathering asked, bool for_current_leg = false);
 
   using Sequencer::acked;
-  // Every current leg has journaled the records before this, so they are history for good.
-  [[nodiscard]] Position durable() const { return durable_; }
   // No read is as of an earlier position than this.
   [[nodiscard]] Position committed() const { return commit_; }
   // Every leg has applied the records before this.
@@ -70,7 +69,7 @@ class SeparateLog final : public Sequencer {
   void Vouch(Command& command, Outcome outcome) override;
   void Step() override;
 
-  void Answer(const Gathering& gathering, Command& command);
+  void Answer(Gathering& gathering, Command& command);
   void OnGathered(std::list<Reading>::iterator reading);
   void MoveTail(Position tail);
   void ScheduleGroup(Position journaled);
