@@ -1,6 +1,7 @@
 #include "mgmt/node.h"
 
 #include <glog/logging.h>
+#include <malloc.h>
 
 #include "mgmt/calls/peer_server.h"
 #include "mgmt/calls/wire.h"
@@ -13,6 +14,13 @@ namespace {
 
 constexpr std::chrono::milliseconds kShutdownStep{5};
 
+// Buffers for large commands and for a resync come and go all the time. By default the C library
+// hands each back to the kernel, and the next one takes a fault on every page.
+void KeepFreedMemory() {
+  mallopt(M_MMAP_THRESHOLD, 2 * kMiB);
+  mallopt(M_TRIM_THRESHOLD, 32 * kMiB);
+}
+
 class RunningNode final : public Node {
  public:
   RunningNode(Loop& loop, Config config, const std::string& name, StateFolder state_folder)
@@ -22,6 +30,7 @@ class RunningNode final : public Node {
         state_folder_(std::move(state_folder)) {}
 
   Result<> Open(Exporter* exporter) {
+    KeepFreedMemory();
     // The port and the socket come first: they keep a second process from acting as this node.
     if (auto opened = OpenTransport(); !opened) return opened;
     auto socket = ControlSocket::Listen(self_.socket, config_.control_group);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <string>
 #include <string_view>
 
 #include "base/bytes.h"
@@ -35,6 +36,12 @@ class Channel : Pinned {
 
   // Queues a copy of the message, even while still connecting. Does nothing once closed.
   virtual void Send(std::string_view message) = 0;
+
+  // The same for the message `head` + `cargo`. The cargo is a pool's data, and may cross as that
+  // does on a link: in the clear, with only a checksum.
+  virtual void SendWithCargo(std::string_view head, std::string_view cargo) {
+    Send(std::string(head).append(cargo));
+  }
 
   // What the two nodes settled on. Null until both have proved the secret, which is before the
   // first message is delivered, and always on a channel within one node.

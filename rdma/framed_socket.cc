@@ -4,7 +4,6 @@
 #include <sys/epoll.h>
 
 #include <algorithm>
-#include <array>
 
 #include "rdma/socket.h"
 #include "rdma/wire.h"
@@ -43,18 +42,18 @@ Fd FramedSocket::Release() {
   return std::move(socket_);
 }
 
-void FramedSocket::Send(std::string_view message) {
+void FramedSocket::SendWithCargo(std::string_view head, std::string_view cargo) {
   if (!socket_ || send_error_) return;
-  const size_t size = sizeof(Length) + message.size();
+  const size_t size = sizeof(Length) + head.size() + cargo.size();
   if (backlog_ + size > kMaxBacklog) {
     return Close({fmt::format("the other end does not read: over {} MiB wait to be sent",
                               kMaxBacklog / kMiB)});
   }
-  const auto length = static_cast<Length>(message.size());
-  const size_t sent = output_.empty() ? Transmit(Encode(length), message) : 0;
+  const auto length = static_cast<Length>(size - sizeof(Length));
+  const size_t sent = output_.empty() ? Transmit({Encode(length), head, cargo}) : 0;
   if (sent == size || send_error_) return;
   if (output_.empty()) sent_ = sent;
-  output_.emplace_back(Encode(length)).append(message);
+  output_.emplace_back(Encode(length)).append(head).append(cargo);
   backlog_ += size - sent;
   UpdateWatch();
 }
@@ -115,10 +114,12 @@ void FramedSocket::Deliver() {
 }
 
 // Returns how many bytes the socket took.
-size_t FramedSocket::Transmit(std::string_view first, std::string_view second) {
-  std::array<iovec, 2> parts{{{const_cast<char*>(first.data()), first.size()},
-                              {const_cast<char*>(second.data()), second.size()}}};
-  const msghdr header{.msg_iov = parts.data(), .msg_iovlen = parts.size()};
+size_t FramedSocket::Transmit(const Parts& parts) {
+  std::array<iovec, std::tuple_size_v<Parts>> vectors{};
+  std::ranges::transform(parts, vectors.begin(), [](std::string_view part) {
+    return iovec{const_cast<char*>(part.data()), part.size()};
+  });
+  const msghdr header{.msg_iov = vectors.data(), .msg_iovlen = vectors.size()};
   const ssize_t sent = sendmsg(socket_.get(), &header, MSG_NOSIGNAL);
   if (sent >= 0) return static_cast<size_t>(sent);
   if (!WouldBlock(errno)) {
@@ -131,7 +132,7 @@ size_t FramedSocket::Transmit(std::string_view first, std::string_view second) {
 
 void FramedSocket::Flush() {
   for (int sends = 0; sends < kSendsPerTurn && !output_.empty() && !send_error_; ++sends) {
-    const size_t sent = Transmit(std::string_view(output_.front()).substr(sent_), {});
+    const size_t sent = Transmit({std::string_view(output_.front()).substr(sent_)});
     sent_ += sent;
     backlog_ -= sent;
     if (sent_ < output_.front().size()) break;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <deque>
 #include <memory>
 #include <optional>
@@ -19,7 +20,8 @@ class FramedSocket final : public Channel {
   FramedSocket(Loop& loop, Fd socket, size_t max_message);
 
   void Start(Handlers handlers) override;
-  void Send(std::string_view message) override;
+  void Send(std::string_view message) override { SendWithCargo(message, {}); }
+  void SendWithCargo(std::string_view head, std::string_view cargo) override;
 
   // Delivers nothing more until the next Start.
   void Pause();
@@ -30,10 +32,12 @@ class FramedSocket final : public Channel {
   [[nodiscard]] Fd Release();
 
  private:
+  using Parts = std::array<std::string_view, 3>;
+
   void OnEvents(uint32_t events);
   void Receive();
   void Deliver();
-  size_t Transmit(std::string_view first, std::string_view second);
+  size_t Transmit(const Parts& parts);
   void Flush();
   void Close(Error why);
   void UpdateWatch();

@@ -42,18 +42,18 @@ void SecureChannel::Start(Handlers handlers) {
   if (socket_ && handshake_.done()) Resume();
 }
 
-void SecureChannel::Send(std::string_view message) {
+void SecureChannel::SendWithCargo(std::string_view head, std::string_view cargo) {
   if (!socket_) return;
-  if (message.size() > kMaxMessage) {
-    return Close({fmt::format("a message of {} bytes is over the limit of {}", message.size(),
-                              kMaxMessage)});
+  const size_t size = head.size() + cargo.size();
+  if (size > kMaxMessage) {
+    return Close({fmt::format("a message of {} bytes is over the limit of {}", size, kMaxMessage)});
   }
-  if (handshake_.done()) return socket_->Send(sender_.Seal(message));
-  early_bytes_ += message.size() + Cipher::kOverhead;
+  if (handshake_.done()) return socket_->SendWithCargo(sender_.Seal(head, cargo), cargo);
+  early_bytes_ += size + Cipher::kOverhead;
   if (early_bytes_ > kMaxBacklog) {
     return CloseUnanswered({fmt::format("over {} MiB wait to be sent", kMaxBacklog / kMiB)});
   }
-  early_.emplace_back(message);
+  early_.emplace_back(head).append(cargo);
 }
 
 const Agreement* SecureChannel::agreement() const {

@@ -23,7 +23,8 @@ class SecureChannel final : public Channel {
   SecureChannel(const Roster& roster, Fd socket, std::function<void()> on_proved);
 
   void Start(Handlers handlers) override;
-  void Send(std::string_view message) override;
+  void Send(std::string_view message) override { SendWithCargo(message, {}); }
+  void SendWithCargo(std::string_view head, std::string_view cargo) override;
   [[nodiscard]] const Agreement* agreement() const override;
 
   [[nodiscard]] const Handshake& handshake() const { return handshake_; }

@@ -20,7 +20,7 @@ LegContact::LegContact(Clock& clock, Timeouts timeouts, std::string node, Wire::
 LegContact::Answer LegContact::Ask(leg::Request request) {
   leg::Message message;
   *message.mutable_request() = std::move(request);
-  wire_.Send(message);
+  wire_.Send(std::move(message));
   return asked_.emplace_back(std::make_shared<Answer::element_type>());
 }
 
@@ -38,7 +38,7 @@ void LegContact::Fetch(leg::Fetch fetch, OnFetched done) {
   }
   leg::Message message;
   *message.mutable_fetch() = std::move(fetch);
-  wire_.Send(message);
+  wire_.Send(std::move(message));
 }
 
 void LegContact::OnMessage(leg::Message& message) {

@@ -30,7 +30,7 @@ class LegContact : Pinned {
 
   // These three need report().
   [[nodiscard]] Answer Ask(leg::Request request);
-  void Send(const leg::Message& message) { wire_.Send(message); }
+  void Send(leg::Message message) { wire_.Send(std::move(message)); }
   // Calls back once, perhaps at once.
   void Fetch(leg::Fetch fetch, OnFetched done);
   // Whether a fetch of so many bytes stays within what the channel can queue.

@@ -1,6 +1,24 @@
 #include "engine/separate/wire.h"
 
+#include <google/protobuf/io/coded_stream.h>
+
 namespace brmr {
+namespace {
+
+std::string* DataOf(leg::Message& message) {
+  if (message.has_piece()) return message.mutable_piece()->mutable_data();
+  return message.has_fetched() ? message.mutable_fetched()->mutable_data() : nullptr;
+}
+
+// What protobuf would put in front of a cargo of this size: the field's tag, and its length.
+std::string CargoPrefix(size_t size) {
+  constexpr uint8_t kTag = leg::Message::kCargoFieldNumber << 3U | 2U;
+  std::array<uint8_t, 16> prefix{kTag};
+  return {prefix.data(),
+          google::protobuf::io::CodedOutputStream::WriteVarint64ToArray(size, &prefix[1])};
+}
+
+}  // namespace
 
 Wire::Wire(Clock& clock, Timeouts timeouts, Connect connect, Handlers handlers)
     : clock_(clock),
@@ -35,8 +53,12 @@ void Wire::Close() {
   tick_.Stop();
 }
 
-void Wire::Send(const leg::Message& message) {
-  if (channel_) channel_->Send(message.SerializeAsString());
+void Wire::Send(leg::Message message) {
+  if (!channel_) return;
+  std::string* data = DataOf(message);
+  if (data == nullptr) return channel_->Send(message.SerializeAsString());
+  const std::string cargo = std::exchange(*data, {});
+  channel_->SendWithCargo(message.SerializeAsString() + CargoPrefix(cargo.size()), cargo);
 }
 
 void Wire::OnTick() {
@@ -59,6 +81,7 @@ void Wire::OnMessage(std::string_view bytes) {
   if (!message.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()))) {
     return Drop("it sent a malformed message");
   }
+  if (std::string* data = DataOf(message)) data->swap(*message.mutable_cargo());
   if (message.body_case() != leg::Message::BODY_NOT_SET) handlers_.on_message(message);
 }
 

@@ -32,7 +32,7 @@ class Wire : Pinned {
   void Close();
 
   // Does nothing without a channel.
-  void Send(const leg::Message& message);
+  void Send(leg::Message message);
 
   [[nodiscard]] bool open() const { return channel_ != nullptr; }
   [[nodiscard]] const std::string& why_lost() const { return why_lost_; }

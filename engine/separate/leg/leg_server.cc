@@ -53,7 +53,7 @@ Task<> LegServer::Run() {
     tenure_ = std::make_unique<LegTenure>(
         LegTenure::Setting{parts_.clock, parts_.disk, parts_.ring, requests_, changed_,
                            [this] { return Lend(); },
-                           [this](leg::Message& message) { SendToLeader(message); }},
+                           [this](leg::Message& message) { SendToLeader(std::move(message)); }},
         stored_);
     while (!TenureIsDue()) {
       if (tenure_->secured()) failure_.clear();
@@ -126,7 +126,7 @@ void LegServer::OnMessage(NodeId head, leg::Message& message) {
   log()->Fetch(message.fetch(), [this](leg::Fetched& fetched) {
     leg::Message answer;
     answer.mutable_fetched()->Swap(&fetched);
-    SendToLeader(answer);
+    SendToLeader(std::move(answer));
   });
 }
 
@@ -165,9 +165,9 @@ Result<std::string> LegServer::Lend() {
   return loan_.Ticket();
 }
 
-void LegServer::SendToLeader(const leg::Message& message) {
+void LegServer::SendToLeader(leg::Message message) {
   if (message.has_reply()) Publish();  // A head then knows all that the request has changed.
-  if (leader_) wires_[leader_->value].Send(message);
+  if (leader_) wires_[leader_->value].Send(std::move(message));
 }
 
 std::string LegServer::Trouble() const { return failure_.empty() ? health_.trouble() : failure_; }

@@ -45,7 +45,7 @@ class LegServer : Pinned {
   void OnClaim(NodeId head, Term term);
   void OnLost(NodeId head);
   [[nodiscard]] Result<std::string> Lend();
-  void SendToLeader(const leg::Message& message);
+  void SendToLeader(leg::Message message);
   void Publish();
 
   const MemberParts& parts_;

@@ -107,13 +107,13 @@ void Feed::Tell(Position head, Position sealed, Position commit, Position hurry)
   told_.set_hurry(hurry.value);
   leg::Message message;
   *message.mutable_advance() = told_;
-  contact_->Send(message);
+  contact_->Send(std::move(message));
 }
 
 uint64_t Feed::SendPiece(leg::Piece piece) {
   leg::Message message;
   *message.mutable_piece() = std::move(piece);
-  if (alive()) contact_->Send(message);
+  if (alive()) contact_->Send(std::move(message));
   return ++pieces_sent_;
 }
 

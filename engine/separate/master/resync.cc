@@ -20,7 +20,8 @@ void ExtendPiece(leg::Piece& piece, const Code& code, std::span<const Fragment> 
                  NodeId leg) {
   const uint64_t before = piece.length();
   const auto is_zeros = [](const Fragment& fragment) {
-    return AsText(fragment.bytes).find_first_not_of('\0') == std::string_view::npos;
+    const std::string_view text = AsText(fragment.bytes);
+    return text.front() == '\0' && text.starts_with(text.substr(1));
   };
   piece.set_zeros((before == 0 || piece.zeros()) && std::ranges::all_of(fragments, is_zeros));
   piece.set_length(before + fragments.front().bytes.size());

@@ -144,6 +144,15 @@ TEST_F(HandshakeTest, ASealedMessageOpensOnceUnchangedAndOnlyAtTheOtherEnd) {
   EXPECT_FALSE(caller_->Receiver().Open(sealed, plain));
   EXPECT_FALSE(callee_->Receiver().Open(sealed.substr(1), plain));
   EXPECT_FALSE(callee_->Receiver().Open("", plain));
+
+  const std::string frame = caller_->Sender().Seal("head, ", "cargo") + "cargo";
+  ASSERT_TRUE(callee_->Receiver().Open(frame, plain));
+  EXPECT_EQ(plain, "head, cargo");
+  for (size_t at = 0; at < frame.size(); ++at) {
+    std::string changed = frame;
+    changed[at] ^= 1;
+    EXPECT_FALSE(callee_->Receiver().Open(changed, plain)) << at;
+  }
 }
 
 }  // namespace
