@@ -14,10 +14,11 @@ Router::Router(Clock& clock, Timeouts timeouts, const Superblock& known, Session
       server_(session, known.shape().pool()),
       own_reads_(own_reads) {}
 
-void Router::Steer(Sequencer* log, bool worth_waiting) {
+void Router::Steer(Sequencer* log, bool paused, bool worth_waiting) {
+  forwarding_ = log == nullptr && OtherServes();
+  if (paused) log = nullptr;
   if (log == nullptr && log_ != nullptr) state_ = log_->state();
   log_ = log;
-  forwarding_ = OtherServes();
   if (log_ != nullptr || OtherServes()) {
     unserved_since_.reset();
     unavailable_ = false;

@@ -16,9 +16,10 @@ class Router : Pinned {
   Router(Clock& clock, Timeouts timeouts, const Superblock& known, Session& session,
          OwnReads& own_reads);
 
-  // `log` is this head's, if it serves. Otherwise `worth_waiting` says whether some head that this
-  // one can reach may serve soon.
-  void Steer(Sequencer* log, bool worth_waiting);
+  // `log` is this head's, if it is the master. While it is `paused`, commands wait, even if the
+  // other head serves: this one has then been deposed, and has yet to drop what it holds. If
+  // neither serves, `worth_waiting` says whether some head that this one can reach may soon.
+  void Steer(Sequencer* log, bool paused, bool worth_waiting);
 
   void Submit(Command& command);
   // For a command that the peer could not serve after all.

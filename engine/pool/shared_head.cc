@@ -226,7 +226,7 @@ void SharedHead::Tend() {
   // The other head learns that this one has stopped serving before a command is turned away.
   session_.Publish(OwnState());
   const bool worth_waiting = role_ != Role::kStopped && WhyBlocked().empty() && !BeatsOutOfReach();
-  router_.Steer(paused_ ? nullptr : log(), worth_waiting);
+  router_.Steer(log(), paused_, worth_waiting);
   peer_reader_.Steer(role_ == Role::kPeer && !DiskLost());
   ReportChange();
 }

@@ -243,7 +243,7 @@ void SeparateMember::Tend() {
   session_.Publish(OwnState());
   const bool worth_waiting =
       is_head() && role_ != Role::kStopped && WhyBlocked().empty() && !LedFromOutOfReach();
-  router_.Steer(paused_ ? nullptr : log(), worth_waiting);
+  router_.Steer(log(), paused_, worth_waiting);
   peer_reads_.Steer(role_ == Role::kPeer && code_->fragments() == 1 &&
                     known_.membership.IsCurrent(self_) && leg_.Trouble().empty());
   ReportChange();
@@ -294,11 +294,11 @@ void SeparateMember::OnLegNews() {
 }
 
 // A command that waited out a freeze could land on top of the initiator's later writes. In a master
-// that stayed one it cannot: those writes have to pass through the same log, after it.
+// that stayed one it cannot: those writes have to pass through the same log, after it. One that
+// is stepping down does not stay one.
 void SeparateMember::DropStaleCommands() {
-  const bool was_absent = session_.TakeAbsence();
-  if (role_ == Role::kMaster || !is_head()) return;
-  if (!std::exchange(was_absent_, false) && !was_absent) return;
+  if (session_.TakeAbsence() && (role_ != Role::kMaster || paused_)) was_absent_ = true;
+  if (role_ == Role::kMaster || !is_head() || !std::exchange(was_absent_, false)) return;
   LOG(WARNING) << known_.pool_name << ": this head was away, so initiators have to log in again";
   if (parts_.on_absence) parts_.on_absence();
   router_.CancelAll();

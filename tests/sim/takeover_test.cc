@@ -1,7 +1,7 @@
 // Who is master, in situations that are set up by hand.
 #include <gmock/gmock.h>
 
-#include "tests/sim/pool_fixture.h"
+#include "tests/sim/separate_fixture.h"
 
 namespace brmr::sim {
 namespace {
@@ -164,6 +164,36 @@ TEST(TakeoverTest, AWriteThatWaitedOutAFreezeNeverLandsOnALaterOne) {
     pool.RunFor(2s);
     ASSERT_EQ(pool.Read(frozen, 0, 512), Filled(512, 2)) << "seed " << seed;
   }
+}
+
+// Returns whether the other head took over meanwhile.
+template <typename AnyPool>
+bool FreezeInASwitchover(AnyPool& pool, Duration after, bool clock_stops) {
+  pool.head(0)->Switchover([](const Result<>&) {});
+  pool.RunFor(after);
+  pool.BeginWrite(0, 0, Filled(512, 1));
+  pool.process(0)->Freeze(clock_stops);
+  pool.RunFor(3 * kTimeouts.takeover);
+  const bool overwritten = pool.Write(1, 0, Filled(512, 2), 1s);
+  pool.process(0)->Thaw();
+  pool.RunFor(2s);
+  if (overwritten) {
+    EXPECT_EQ(pool.Read(1, 0, 512), Filled(512, 2)) << after.count() << " ns, " << clock_stops;
+  }
+  return overwritten;
+}
+
+TEST(TakeoverTest, NorDoesOneThatAMasterHeldWhileItWasHandingOver) {
+  int takeovers = 0;
+  for (Duration after = 0ms; after < 12ms; after += 100us) {
+    for (const bool clock_stops : {false, true}) {
+      Pool shared({}, static_cast<uint64_t>(after.count()));
+      takeovers += FreezeInASwitchover(shared, after, clock_stops) ? 1 : 0;
+      Mirror mirror(3);
+      takeovers += FreezeInASwitchover(mirror, after, clock_stops) ? 1 : 0;
+    }
+  }
+  EXPECT_GT(takeovers, 400);
 }
 
 TEST(TakeoverTest, CommandsThatArriveDuringATakeoverWaitForIt) {
