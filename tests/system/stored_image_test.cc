@@ -32,14 +32,17 @@ bool InUse(std::string_view contents, uint64_t chunk) {
   return contents.substr(chunk * kChunk, kChunk).find_first_not_of('\0') != contents.npos;
 }
 
-void ExpectContents(Initiator& lun, const std::string& expected) {
+void ExpectData(Initiator& lun, const std::string& expected) {
   ASSERT_EQ(lun.size(), kSize);
   ASSERT_EQ(lun.block_size(), 512U);
   const Result<std::string> found = lun.Read(0, kSize);
   ASSERT_TRUE(Ok(found));
   const auto at = static_cast<size_t>(std::ranges::mismatch(*found, expected).in1 - found->begin());
   EXPECT_EQ(Quoted(found->substr(at, 24)), Quoted(expected.substr(at, 24))) << "at byte " << at;
+}
 
+void ExpectContents(Initiator& lun, const std::string& expected) {
+  ExpectData(lun, expected);
   for (uint64_t chunk = 0; chunk * kChunk < kSize; ++chunk) {
     const Initiator::Command status =
         lun.Await(lun.Send(scsi_cdb_get_lba_status(chunk * kChunk / 512, 24)));
@@ -52,20 +55,10 @@ Uuid ThisBoot() {
   return Uuid::Parse(Trimmed(ReadFile("/proc/sys/kernel/random/boot_id"))).value();
 }
 
-class StoredImageTest : public testing::TestWithParam<uint32_t> {
+class ImageTest : public testing::Test {
  protected:
-  void SetUp() override {
-    ASSERT_TRUE(Succeeded(RunProgram({"tar", "-C", unpacked_ / "", "-xf", PathOf(GetParam())})));
-  }
-
-  // Leaves both nodes down, with the image's store and records, and without rings.
-  void Install() {
-    ASSERT_TRUE(cluster_.Up({"--no-map"}));
-    cluster_.Kill({"a", "b"});
-    fs::copy_file(unpacked_ / "store", kStore, fs::copy_options::overwrite_existing);
-    for (const std::string node : {"a", "b"}) {
-      fs::copy_file(unpacked_ / (node + "/image.pool"), RecordOf(cluster_, node));
-    }
+  void Unpack(const std::string& archive) {
+    ASSERT_TRUE(Succeeded(RunProgram({"tar", "-C", unpacked_ / "", "-xf", archive})));
   }
 
   // Only the boot id and the header's checksum change, at the offsets that docs/format.md gives.
@@ -82,6 +75,24 @@ class StoredImageTest : public testing::TestWithParam<uint32_t> {
       Put(Crc32c(header), header.subspan(12));
       WriteFile(folder / file.filename(), ring);
       fs::permissions(folder / file.filename(), fs::perms::owner_read | fs::perms::owner_write);
+    }
+  }
+
+  TempFolder unpacked_;
+  Cluster cluster_;
+};
+
+class StoredImageTest : public ImageTest, public testing::WithParamInterface<uint32_t> {
+ protected:
+  void SetUp() override { Unpack(PathOf(GetParam())); }
+
+  // Leaves both nodes down, with the image's store and records, and without rings.
+  void Install() {
+    ASSERT_TRUE(cluster_.Up({"--no-map"}));
+    cluster_.Kill({"a", "b"});
+    fs::copy_file(unpacked_ / "store", kStore, fs::copy_options::overwrite_existing);
+    for (const std::string node : {"a", "b"}) {
+      fs::copy_file(unpacked_ / (node + "/image.pool"), RecordOf(cluster_, node));
     }
   }
 
@@ -118,9 +129,6 @@ class StoredImageTest : public testing::TestWithParam<uint32_t> {
     ASSERT_TRUE(cluster_.AwaitMaster(node, kName));
     ExpectAllUpTo(node, Stage::kInRing);
   }
-
-  TempFolder unpacked_;
-  Cluster cluster_;
 };
 
 INSTANTIATE_TEST_SUITE_P(Format, StoredImageTest, testing::Range(1U, kFormatVersion + 1),
@@ -191,6 +199,35 @@ TEST_P(StoredImageTest, WithoutARingItIsRefusedUntilTheLossIsAcceptedAndThenGive
   ASSERT_TRUE(Succeeded(cluster_.Brmr("b", {"map", kName, "--accept-data-loss"})));
   ASSERT_TRUE(cluster_.AwaitProtection(kName));
   ExpectAllUpTo("b", Stage::kJournaled);
+}
+
+class SeparateImageTest : public ImageTest,
+                          public testing::WithParamInterface<std::tuple<std::string, uint32_t>> {};
+
+INSTANTIATE_TEST_SUITE_P(Format, SeparateImageTest,
+                         testing::Combine(testing::ValuesIn(kSeparateLayouts),
+                                          testing::Range(kFirstSeparateFormat,
+                                                         kFormatVersion + 1)));
+
+TEST_P(SeparateImageTest, ItGivesEveryWriteAndResyncsTheLegThatWasAway) {
+  const auto& [layout, version] = GetParam();
+  ASSERT_NO_FATAL_FAILURE(Unpack(PathOf(layout, version)));
+  ASSERT_TRUE(cluster_.Up(SeparateOptions(layout)));
+  cluster_.Kill(kLegs);
+  for (const std::string& leg : kLegs) {
+    const fs::path state = fs::path(cluster_.dir()) / leg / "state";
+    fs::remove_all(state);
+    fs::copy(unpacked_ / (leg + "/state"), state, fs::copy_options::recursive);
+    fs::copy_file(unpacked_ / (leg + "/store"), cluster_.node(leg).store,
+                  fs::copy_options::overwrite_existing);
+    InstallRing(leg, ThisBoot());
+    cluster_.Start(leg);
+  }
+  ASSERT_TRUE(cluster_.AwaitProtection());
+  const std::string expected = ContentsUpTo(version, Stage::kInRing);
+  ExpectData(*LogIn(cluster_.Url("a")), expected);
+  EXPECT_GT(cluster_.Status("a").resynced["c"], 0);
+  EXPECT_TRUE(Succeeded(cluster_.Brmr("a", {"verify", kPool})));
 }
 
 }  // namespace

@@ -111,4 +111,29 @@ inline std::string RecordOf(const Cluster& cluster, const std::string& node) {
   return fmt::format("{}/{}/state/{}.pool", cluster.dir(), node, kName);
 }
 
+// With separate disks the pool is the cluster's own, on three legs and without etcd: a mirror, or
+// 2+1. Leg c has missed all but the first stage, and the last stage has not been applied.
+inline const Words kSeparateLayouts = {"mirror", "disperse"};
+inline const Words kLegs = {"a", "b", "c"};
+inline constexpr uint32_t kFirstSeparateFormat = 2;
+
+inline Words SeparateOptions(const std::string& layout) {
+  Words options = {"--layout",
+                   layout,
+                   "--legs",
+                   "3",
+                   "--no-etcd",
+                   "--size",
+                   std::to_string(kSize),
+                   "--log-size",
+                   std::to_string(kLogSize)};
+  for (const std::string& leg : kLegs)
+    options.insert(options.end(), {"--store", fmt::format("{0}={1}.{2}.{0}", leg, kStore, layout)});
+  return options;
+}
+
+inline std::string PathOf(const std::string& layout, uint32_t version) {
+  return Cluster::ScriptPath(fmt::format("../tests/system/images/{}-{}.tar.xz", layout, version));
+}
+
 }  // namespace brmr::test::image

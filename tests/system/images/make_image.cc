@@ -1,4 +1,4 @@
-// Makes the stored image of the current format, with two real nodes. See docs/format.md.
+// Makes the stored images of the current format, with real nodes. See docs/format.md.
 
 #include <filesystem>
 
@@ -42,8 +42,12 @@ class Maker : public testing::Test {
       ports_[stage] = LogIn(cluster_.Url(node, kName), PortOf(stage));
   }
 
-  void WriteAll(Stage stage) {
-    Initiator& lun = *ports_[Stage::kApplied];
+  void AwaitApplied(const std::string& pool) {
+    ASSERT_TRUE(cluster_.AwaitStatus(
+        "a", [](const PoolState& state) { return state.log_used_bytes == 0; }, pool));
+  }
+
+  void WriteAll(Initiator& lun, Stage stage, const std::string& pool) {
     const std::span<const Write> writes = WritesOf(kFormatVersion);
     for (size_t i = 0; i < writes.size(); ++i) {
       const Write& write = writes[i];
@@ -54,12 +58,10 @@ class Maker : public testing::Test {
         continue;
       }
       // What is freed must have reached the disk first.
-      if (stage == Stage::kApplied && write.kind == Kind::kZeros) {
-        ASSERT_TRUE(cluster_.AwaitStatus(
-            "a", [](const PoolState& pool) { return pool.log_used_bytes == 0; }, kName));
-      }
+      if (stage == Stage::kApplied && write.kind == Kind::kZeros) AwaitApplied(pool);
       const auto blocks = static_cast<uint32_t>(write.length / 512);
-      scsi_task* fill = scsi_cdb_writesame16(0, 0, 1, write.offset / 512, 0, blocks, 512);
+      const int unmap = write.kind == Kind::kZeros ? 1 : 0;
+      scsi_task* fill = scsi_cdb_writesame16(0, 0, unmap, write.offset / 512, 0, blocks, 512);
       ASSERT_TRUE(lun.Await(lun.Send(fill, data.substr(0, 512))).good());
     }
   }
@@ -81,26 +83,29 @@ class Maker : public testing::Test {
   }
 
   void Play(Stage stage) {
-    WriteAll(stage);
+    WriteAll(*ports_[Stage::kApplied], stage, kName);
     Reserve(stage);
   }
 
-  void Pack(const std::string& archive) {
-    const std::string folder = cluster_.Scratch("image");
-    for (const std::string node : {"a", "b"}) {
-      fs::create_directories(fs::path(folder) / node);
-      fs::copy(RecordOf(cluster_, node), fs::path(folder) / node);
-      for (const auto& file : fs::directory_iterator(cluster_.node(node).ram_dir)) {
-        if (file.path().extension() == ".ring") fs::copy(file, fs::path(folder) / node);
-      }
+  // Returns the node's folder in the image.
+  fs::path KeepRings(const std::string& node) {
+    fs::path folder = fs::path(image_) / node;
+    fs::create_directories(folder);
+    for (const auto& file : fs::directory_iterator(cluster_.node(node).ram_dir)) {
+      if (file.path().extension() == ".ring") fs::copy(file, folder);
     }
-    ASSERT_TRUE(Succeeded(RunProgram({"cp", disk_.path(), folder + "/store"})));
+    return folder;
+  }
+
+  void Pack(const std::string& archive) {
+    if (HasFailure()) return;
     ASSERT_TRUE(Succeeded(RunProgram({"tar", "-I", "xz -9e", "--sort=name", "--numeric-owner", "-C",
-                                      folder, "-cf", archive, "a", "b", "store"})));
+                                      image_, "-cf", archive, "."})));
   }
 
   FaultyDisk disk_;
   Cluster cluster_;
+  std::string image_ = cluster_.Scratch("image");
   std::map<Stage, Session> ports_;
 };
 
@@ -126,7 +131,35 @@ TEST_F(Maker, MakesTheImageOfThisFormat) {
   disk_.Set(FaultyDisk::Mode::kFailing);
   cluster_.Kill({"a", "b"});
   disk_.Set(FaultyDisk::Mode::kHealthy);
-  if (!HasFailure()) Pack(archive);
+  for (const std::string node : {"a", "b"}) fs::copy(RecordOf(cluster_, node), KeepRings(node));
+  ASSERT_TRUE(Succeeded(RunProgram({"cp", disk_.path(), image_ + "/store"})));
+  Pack(archive);
+}
+
+class SeparateMaker : public Maker, public testing::WithParamInterface<std::string> {};
+
+INSTANTIATE_TEST_SUITE_P(Layout, SeparateMaker, testing::ValuesIn(kSeparateLayouts));
+
+TEST_P(SeparateMaker, MakesTheImageOfThisFormat) {
+  const std::string archive = PathOf(GetParam(), kFormatVersion);
+  ASSERT_FALSE(fs::exists(archive)) << "an image is never made again: raise the format's version";
+  ASSERT_TRUE(cluster_.Up(SeparateOptions(GetParam())));
+  const Session lun = LogIn(cluster_.Url("a"));
+  WriteAll(*lun, Stage::kApplied, kPool);
+  AwaitApplied(kPool);
+  cluster_.Kill({"c"});
+  WriteAll(*lun, Stage::kJournaled, kPool);
+  AwaitApplied(kPool);
+  WriteAll(*lun, Stage::kInRing, kPool);
+  cluster_.Kill({"a", "b"});
+
+  for (const std::string& leg : kLegs) {
+    const fs::path folder = KeepRings(leg);
+    fs::copy(cluster_.node(leg).store, folder / "store");
+    fs::copy(fs::path(cluster_.dir()) / leg / "state", folder / "state",
+             fs::copy_options::recursive);
+  }
+  Pack(archive);
 }
 
 }  // namespace
