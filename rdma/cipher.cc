@@ -24,7 +24,8 @@ std::string Cipher::Seal(std::string_view plain, std::string_view cargo) {
   frame.append(plain).append(Encode(Crc32c(AsBytes(cargo)))).append(kTag, '\0');
   auto* text = reinterpret_cast<unsigned char*>(&frame[sizeof(uint32_t)]);
   crypto_aead_chacha20poly1305_ietf_encrypt(text, nullptr, text, plain.size() + sizeof(uint32_t),
-                                            nullptr, 0, nullptr, NextNonce().data(), key_.data());
+                                            Unsigned(frame), sizeof(uint32_t), nullptr,
+                                            NextNonce().data(), key_.data());
   return frame;
 }
 
@@ -37,7 +38,8 @@ bool Cipher::Open(std::string_view frame, std::string& plain) {
   plain.resize(sealed.size() - kTag);
   if (crypto_aead_chacha20poly1305_ietf_decrypt(reinterpret_cast<unsigned char*>(plain.data()),
                                                 nullptr, nullptr, Unsigned(sealed), sealed.size(),
-                                                nullptr, 0, NextNonce().data(), key_.data()) != 0 ||
+                                                Unsigned(Encode(*cargo_size)), sizeof(uint32_t),
+                                                NextNonce().data(), key_.data()) != 0 ||
       !plain.ends_with(Encode(Crc32c(AsBytes(cargo))))) {
     return false;
   }

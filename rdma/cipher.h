@@ -13,7 +13,7 @@ using Key = std::array<unsigned char, 32>;
 // that is dropped, repeated or moved fails to open, like one that was changed.
 //
 // A frame is the length of its cargo, then the sealed message with the cargo's CRC32C at its end,
-// then the cargo as it is.
+// then the cargo as it is. The seal covers that length too.
 class Cipher {
  public:
   static constexpr size_t kOverhead = 24;

@@ -10,8 +10,8 @@ namespace {
 // Raise the newest whenever an older node could misread this one, and send what is new only where
 // Channel::agreement() allows it. Raise the oldest no further than the previous release's newest,
 // or there is no rolling upgrade from that release.
-constexpr uint16_t kOldestProtocol = 3;
-constexpr uint16_t kNewestProtocol = 3;
+constexpr uint16_t kOldestProtocol = 4;
+constexpr uint16_t kNewestProtocol = 4;
 static_assert(kOldestProtocol <= kNewestProtocol && kNewestProtocol - kOldestProtocol <= UINT8_MAX);
 
 }  // namespace

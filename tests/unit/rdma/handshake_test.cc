@@ -3,6 +3,8 @@
 #include <gmock/gmock.h>
 #include <sodium.h>
 
+#include "base/crc32c.h"
+
 namespace brmr::rdma {
 namespace {
 
@@ -153,6 +155,13 @@ TEST_F(HandshakeTest, ASealedMessageOpensOnceUnchangedAndOnlyAtTheOtherEnd) {
     changed[at] ^= 1;
     EXPECT_FALSE(callee_->Receiver().Open(changed, plain)) << at;
   }
+
+  // These bytes have the checksum that no bytes have, so only the length can give them away.
+  const std::string extra = "\xab\x9b\xe0\x9b";
+  ASSERT_EQ(Crc32c(AsBytes(extra)), Crc32c({}));
+  std::string extended = sealed + extra;
+  extended[0] = static_cast<char>(extra.size());
+  EXPECT_FALSE(callee_->Receiver().Open(extended, plain));
 }
 
 }  // namespace
