@@ -29,6 +29,7 @@ void Session::Drop(std::string why) {
   tick_.Start(redial_);
   if (heard_.empty()) return;
   heard_.clear();
+  marked_ = false;
   lost_at_ = clock_.Now();
   handlers_.on_lost();
   handlers_.on_change();
@@ -65,6 +66,9 @@ void Session::NoteOwnPause() {
 void Session::OnTick() {
   NoteOwnPause();
   tick_.Start(timeouts_.beat());
+  // The other head may have been paused after the conversation ended, or before this one started.
+  if (other() == nullptr && !marked_ && clock_.Now() - lost_at_ >= timeouts_.takeover)
+    MarkSilence();
   if (channel_ && !DropIfSilent()) {
     if (!published_.empty()) channel_->Send(published_);
   } else if (connect_) {
@@ -76,11 +80,14 @@ bool Session::DropIfSilent() {
   if (clock_.Now() - last_heard_ < timeouts_.takeover) return false;
   const bool was_heard = other() != nullptr;
   Drop("it does not answer");
-  if (was_heard) {
-    own_mark_ = static_cast<uint64_t>(clock_.Now().time_since_epoch().count());
-    Publish(own_.state());
-  }
+  if (was_heard) MarkSilence();
   return true;
+}
+
+void Session::MarkSilence() {
+  own_mark_ = static_cast<uint64_t>(clock_.Now().time_since_epoch().count());
+  marked_ = true;
+  Publish(own_.state());
 }
 
 void Session::OnMessage(std::string_view bytes) {

@@ -55,6 +55,7 @@ class Session : Pinned {
   void OnMessage(std::string_view bytes);
   void OnState(const pair::State& state, std::string_view bytes);
   [[nodiscard]] bool DropIfSilent();
+  void MarkSilence();
 
   Clock& clock_;
   Timeouts timeouts_;
@@ -71,6 +72,7 @@ class Session : Pinned {
   Duration redial_{};
   Instant last_running_;
   uint64_t own_mark_ = 0;
+  bool marked_ = false;  // Since the last conversation.
   std::optional<uint64_t> others_mark_;
   bool was_absent_ = false;
   Timer tick_;

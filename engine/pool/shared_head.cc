@@ -250,7 +250,7 @@ void SharedHead::TendStandby() {
 void SharedHead::DropStaleCommands() {
   was_absent_ = session_.TakeAbsence() || was_absent_;
   if (role_ == Role::kMaster) {
-    if (tenure_->peer().attached()) was_absent_ = false;
+    if (tenure_->peer().attached() && !paused_) was_absent_ = false;
   } else if (std::exchange(was_absent_, false)) {
     LOG(WARNING) << known_.pool_name << ": this head was away, so initiators have to log in again";
     if (parts_.on_absence) parts_.on_absence();

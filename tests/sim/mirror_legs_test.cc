@@ -122,6 +122,18 @@ TEST(MirrorLegsTest, AReadErrorIsServedFromAnotherLegAndRepaired) {
   }
 }
 
+TEST(MirrorLegsTest, ASectorThatNoLegCanReadIsNotRepairedForEver) {
+  Mirror pool;
+  ASSERT_TRUE(pool.FillChunks(0, 1, 1));
+  pool.Rest();
+  for (const size_t node : {0U, 1U}) pool.platter(node).Spoil(pool.geometry().data_offset);
+  EXPECT_EQ(pool.Read(0, 0, kChunk), Data());
+  pool.Rest();
+  const uint64_t failures = pool.path(0).failed_reads;
+  pool.Rest();
+  EXPECT_EQ(pool.path(0).failed_reads, failures);
+}
+
 TEST(MirrorLegsTest, ARepairThatIsCutShortDamagesNothing) {
   Mirror pool;
   ASSERT_TRUE(pool.FillChunks(0, 1, 1));

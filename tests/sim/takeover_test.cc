@@ -166,6 +166,19 @@ TEST(TakeoverTest, AWriteThatWaitedOutAFreezeNeverLandsOnALaterOne) {
   }
 }
 
+TEST(TakeoverTest, NorDoesOneInAPausedMachineThatTheOtherHeadHasNeverHeard) {
+  Pool pool;
+  pool.process(1)->Freeze(/*clock_stops=*/true);
+  pool.BeginWrite(1, 0, Filled(512, 1));
+  pool.Crash(0);
+  pool.Start(0);
+  pool.RunFor(3 * kTimeouts.takeover);
+  ASSERT_TRUE(pool.Write(0, 0, Filled(512, 2)));
+  pool.process(1)->Thaw();
+  pool.RunFor(2s);
+  EXPECT_EQ(pool.Read(0, 0, 512), Filled(512, 2));
+}
+
 // Returns whether the other head took over meanwhile.
 template <typename AnyPool>
 bool FreezeInASwitchover(AnyPool& pool, Duration after, bool clock_stops) {
@@ -175,8 +188,10 @@ bool FreezeInASwitchover(AnyPool& pool, Duration after, bool clock_stops) {
   pool.process(0)->Freeze(clock_stops);
   pool.RunFor(3 * kTimeouts.takeover);
   const bool overwritten = pool.Write(1, 0, Filled(512, 2), 1s);
+  if (!clock_stops) pool.Crash(1);  // Its own clock has to be enough.
   pool.process(0)->Thaw();
   pool.RunFor(2s);
+  EXPECT_TRUE(pool.Recover());
   if (overwritten) {
     EXPECT_EQ(pool.Read(1, 0, 512), Filled(512, 2)) << after.count() << " ns, " << clock_stops;
   }

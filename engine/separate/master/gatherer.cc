@@ -173,7 +173,9 @@ void Gatherer::OnAnswer(const std::shared_ptr<Gathering>& gathering, size_t inde
     fetched.set_outcome(leg::Fetched::FAILED);
   }
   asked.answer = std::move(fetched);
-  if (!asked.Is(leg::Fetched::DONE) && !gathering->survey) {
+  // What a repair cannot read is left for a later read to find, or two legs that lack the same
+  // sector would be repaired from each other for ever.
+  if (!asked.Is(leg::Fetched::DONE) && !gathering->survey && !gathering->without) {
     on_bad_range_(asked.leg, gathering->offset, gathering->length);
   }
   Pursue(gathering);

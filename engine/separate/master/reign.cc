@@ -89,8 +89,7 @@ Task<Result<>> Reign::PrepareToDrop(const Membership& next) {
     return !next.IsCurrent(feed.first) ||
            (feed.second->HasAnswered() && (!retreating_ || feed.second->HasLeftRam()));
   };
-  while (WithoutTheDead() == living && CheckStanding()) {
-    Spread();
+  for (; WithoutTheDead() == living && CheckStanding(); Spread()) {
     if (std::ranges::all_of(feeds_, is_ready)) co_return Result<>();
     co_await setting_.progress.Wait(setting_.timeouts.beat());
   }
