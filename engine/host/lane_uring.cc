@@ -1,5 +1,6 @@
 #include <glog/logging.h>
 #include <liburing.h>
+#include <poll.h>
 
 #include <chrono>
 #include <memory>
@@ -47,7 +48,7 @@ class UringServer : Pinned {
       } else if (!listening_ && free_.size() == slots_.size()) {
         return;
       }
-      if (const int result = io_uring_submit_and_wait(&ring_, 1); result < 0 && result != -EINTR) {
+      if (const int result = SubmitAndWait(); result < 0 && result != -EINTR) {
         LOG_EVERY_T(WARNING, 60) << "io_uring takes no operations: " << ErrorText(-result);
         std::this_thread::sleep_for(std::chrono::milliseconds(10));
       }
@@ -60,6 +61,16 @@ class UringServer : Pinned {
     Transfer* transfer = nullptr;
     Bytes room;
   };
+
+  // The kernel counts a wait in the ring as a wait for the disk, even if it is only for the bell.
+  // An idle pool would then show as a host with all its cores in iowait.
+  int SubmitAndWait() {
+    if (free_.size() < slots_.size()) return io_uring_submit_and_wait(&ring_, 1);
+    const int result = io_uring_submit(&ring_);
+    pollfd completions{.fd = ring_.ring_fd, .events = POLLIN};
+    if (result >= 0) poll(&completions, 1, -1);
+    return result;
+  }
 
   void Listen() {
     if (std::exchange(listening_, true)) return;

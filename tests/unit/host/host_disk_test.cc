@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <sys/file.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <sys/uio.h>
 #include <sys/wait.h>
 
@@ -10,6 +11,7 @@
 #include <csignal>
 #include <deque>
 #include <filesystem>
+#include <fstream>
 
 #include "base/aligned_buffer.h"
 #include "engine/host/transfer.h"
@@ -157,6 +159,19 @@ TEST_P(HostDiskTest, FinishesEachOfTheMostOperationsOnce) {
     ASSERT_EQ(op.result, 0);
     ASSERT_EQ(Read(op.offset.value, kSector), AsText(op.pieces.front()));
   }
+}
+
+// The kernel would count that as iowait.
+TEST_P(HostDiskTest, NoThreadWaitsInIoUringWhileItIsIdle) {
+  Read(0, kSector);
+  const auto waits_in_ring = [](const std::filesystem::directory_entry& thread) {
+    std::string call;
+    std::ifstream(thread.path() / "syscall") >> call;
+    return call == std::to_string(SYS_io_uring_enter);
+  };
+  EXPECT_TRUE(RunUntil([&] {
+    return std::none_of(std::filesystem::directory_iterator("/proc/self/task"), {}, waits_in_ring);
+  }));
 }
 
 TEST_P(HostDiskTest, ReadThatEndsShortFails) {
