@@ -71,7 +71,8 @@ class Gate : Pinned {
 
   void Post(const Notice& notice) { page_.board.Post(notice); }
 
-  // Runs `copy`, which may use StreamCopy, if the gate is open. Returns whether it did.
+  // Runs `copy` if the gate is open, and returns whether it did. A copy that streams has to end in
+  // StreamFence. Other stores are seen before the one that leaves the gate.
   template <typename Copy>
   [[nodiscard]] bool Pass(Copy copy) {
     page_.busy.store(true, std::memory_order_relaxed);
@@ -79,7 +80,6 @@ class Gate : Pinned {
     if (!fenced_by_owner_) page_.busy.exchange(true);
     const bool passed = open();
     if (passed) copy();
-    StreamFence();
     page_.busy.store(false, std::memory_order_release);
     return passed;
   }

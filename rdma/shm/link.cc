@@ -22,8 +22,12 @@ constexpr uint64_t kPrefaultPerTurn = 512 * kKiB;
 constexpr uint64_t kMaxCachedCopy = 16 * kKiB;
 
 void CopyTo(std::byte* to, ConstBytes from) {
-  if (from.size() > kMaxCachedCopy) return StreamCopy(to, from);
-  if (!from.empty()) std::memcpy(to, from.data(), from.size());
+  if (from.size() > kMaxCachedCopy) {
+    StreamCopy(to, from);
+    StreamFence();
+  } else if (!from.empty()) {
+    std::memcpy(to, from.data(), from.size());
+  }
 }
 
 struct Unmap {
