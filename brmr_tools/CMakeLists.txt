@@ -12,10 +12,11 @@ brmr_use(brmr_cli PRIVATE CLI11 nlohmann_json)
 set_source_files_properties(command_line.cc command_parser.cc json_report.cc setup_json.cc
                             PROPERTIES COMPILE_OPTIONS -O0)
 
+add_subdirectory(bench)
 add_subdirectory(doctor)
 
 add_executable(brmr brmr.cc)
-target_link_libraries(brmr PRIVATE brmr_cli brmr_doctor)
+target_link_libraries(brmr PRIVATE brmr_bench brmr_cli brmr_doctor)
 
 add_executable(brmrd brmrd.cc)
 target_compile_definitions(brmrd PRIVATE BRMR_VERSION="${PROJECT_VERSION}")

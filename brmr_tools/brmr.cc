@@ -5,9 +5,11 @@
 #include <cstdio>
 #include <vector>
 
+#include "brmr_tools/bench/link_bench.h"
 #include "brmr_tools/command_line.h"
 #include "brmr_tools/control_client.h"
 #include "brmr_tools/doctor/doctor.h"
+#include "brmr_tools/doctor/patient.h"
 #include "brmr_tools/option_values.h"
 #include "brmr_tools/output.h"
 #include "brmr_tools/progress.h"
@@ -54,6 +56,24 @@ Result<std::string> SocketFor(const Invocation& invocation) {
 
 void PrintError(const std::string& message) {
   std::ignore = Print(stderr, fmt::format("brmr: {}\n", PrintableLines(message)));
+}
+
+// A node that cannot be reached does not hide the figures of the others.
+Result<ExitStatus> Bench(const Invocation& invocation, bool json) {
+  const Result<BenchReport> report =
+      doctor::Patient::Find(invocation.socket).and_then([&](const doctor::Patient& node) {
+        return MeasureLinks(node.config, node.self.name, invocation.text, invocation.sizes);
+      });
+  if (!report) return Fail(report);
+  const Result<> printed = Print(stdout, json ? BenchAsJson(*report) : BenchAsText(*report));
+  if (!printed) return Fail(printed);
+  ExitStatus status = kDone;
+  for (const LinkFigures& link : report->links) {
+    if (link.error.empty()) continue;
+    PrintError(fmt::format("cannot measure the link to {}: {}", link.node, link.error));
+    status = kFailed;
+  }
+  return status;
 }
 
 // What a comparison found is printed even if it did not reach the end.
@@ -105,6 +125,8 @@ Result<ExitStatus> Perform(Invocation& invocation, bool json) {
       return WriteConfig(invocation.config, json).map(done);
     case Action::kDoctor:
       return CheckHost(invocation, json);
+    case Action::kBench:
+      return Bench(invocation, json);
     case Action::kVerify:
       return CompareLegs(invocation, json);
     default:

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <functional>
 
+#include "base/bytes.h"
 #include "brmr_tools/command_parser.h"
 #include "brmr_tools/option_values.h"
 #include "mgmt/text.h"
@@ -56,6 +57,12 @@ class CommandLine {
     std::string word = Lowered(text);
     if (word == "tcp" || word == "iser" || word == "both") return word;
     return Fail("expected tcp, iser or both, not {}", Quoted(text));
+  }
+
+  static Result<uint64_t> WriteSize(Text text) {
+    Result<uint64_t> size = PositiveSize(text);
+    if (!size || (*size % 512 == 0 && *size <= kMiB)) return size;
+    return Fail("expected a multiple of 512 bytes, up to 1M, not {}", Quoted(text));
   }
 
   Command AddCommonOptions(Command command) {
@@ -130,7 +137,7 @@ class CommandLine {
     command.Flag("--no-chap", "Stop requiring CHAP", chap).Excludes(user);
 
     command.Value(
-        "--durability", "ram|disk", "Acknowledge from the peer's RAM, or only from the journal",
+        "--durability", "ram|disk", "Acknowledge from RAM, or only from the journal",
         Either("ram", "disk"), [this](Text word) { SettingsOf(request_).set_durability(word); });
     command.Value("--protocol", "tcp|iser|both",
                   "How initiators reach the pool: iSCSI over TCP, over RDMA, or both", ProtocolWord,
@@ -172,6 +179,15 @@ class CommandLine {
 
     AddPool(Local(top_, "doctor", "Check this host, and say how to mend what is wrong",
                   Action::kDoctor));
+
+    Command bench = Local(top_, "bench", "Measure the links to the other nodes. It touches no pool",
+                          Action::kBench);
+    bench.Value("NODE", "", "Only the link to this one", PlainText,
+                [this](Text node) { invocation_.text = node; });
+    bench
+        .Value("--size", "SIZE,...", "Of the writes (default: 512,4K,64K)", WriteSize,
+               [this](uint64_t size) { invocation_.sizes.push_back(size); })
+        .Repeatable();
   }
 
   void AddPoolCommands(Command pool) {
@@ -228,7 +244,7 @@ class CommandLine {
 
     Command replace =
         Remote(store, "replace",
-               "Attach another disk in place of this node's store: if it is its own, a blank one",
+               "Give this node's leg a blank disk, or a shared pool's leg the right one",
                &Request::mutable_store_replace);
     AddPath(replace, [this](Text path) { request_.mutable_store_replace()->set_path(path); });
     replace.Flag("--force", "Although the present one is in use, or the new disk is not blank",

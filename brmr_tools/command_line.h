@@ -3,6 +3,7 @@
 #include <chrono>
 #include <span>
 #include <string>
+#include <vector>
 
 #include "base/clock.h"
 #include "base/result.h"
@@ -18,6 +19,7 @@ struct Invocation {
     kShowStore,     // Read the store at `text`.
     kCreateConfig,  // Write `config`.
     kDoctor,        // Check this host, and the pool in `request` or all.
+    kBench,         // Measure the link to the node `text`, or to all, with writes of `sizes`.
     kChange,        // Send `request`, and print what the node did.
     kStatus,        // Send `request`, and print the pools in full,
     kList,          // or one line for each,
@@ -32,6 +34,7 @@ struct Invocation {
   control::Request request;
   std::string chap_secret_file;  // For AddChapSecret.
   ConfigWishes config;
+  std::vector<uint64_t> sizes;
 
   // With kStatus: go on asking, once in each `interval`.
   bool watch = false;

@@ -21,7 +21,7 @@ add_library(brmr_mgmt STATIC
   rules/facts.cc rules/map_rule.cc rules/pool_status.cc rules/resize_rule.cc rules/settings.cc
   rules/leg_rules.cc rules/leg_store_rules.cc rules/separate_map_rule.cc rules/store_comparison.cc
   rules/store_rules.cc rules/words.cc
-  control_server.cc control_socket.cc event_log.cc node.cc workers.cc)
+  control_server.cc control_socket.cc event_log.cc node.cc scratch_lender.cc workers.cc)
 target_sources(brmr_mgmt PRIVATE rules/comparison.cc rules/legs_report.cc rules/pool_survey.cc)
 target_sources(brmr_mgmt PRIVATE commands/repair_commands.cc commands/verify_follower.cc)
 brmr_protos(brmr_mgmt calls/peer.proto)

@@ -7,6 +7,7 @@
 #include "mgmt/calls/wire.h"
 #include "mgmt/commands/dispatcher.h"
 #include "mgmt/metrics/service.h"
+#include "mgmt/scratch_lender.h"
 #include "mgmt/text.h"
 
 namespace brmr {
@@ -44,6 +45,7 @@ class RunningNode final : public Node {
         [this](const std::string& node, const peer::Request& request, Line::Answer answer) {
           switchboard_->Tell(node, request, std::move(answer));
         }});
+    lender_.emplace(loop_, *transport_);
     legs_.emplace(*parts_, *records);
     peer_server_.emplace(loop_, *legs_);
     switchboard_.emplace(loop_, config_, self_.name, *transport_,
@@ -71,9 +73,10 @@ class RunningNode final : public Node {
     control_server_.reset();
     switchboard_->Close();
     peer_server_->Close();
+    lender_->Close();
     legs_->Shutdown();
     const Instant deadline = loop_.Now() + patience;
-    while (!legs_->idle() || !dispatcher_->idle()) {
+    while (!legs_->idle() || !dispatcher_->idle() || !lender_->idle()) {
       if (loop_.Now() > deadline) {
         LOG(ERROR) << "a pool did not stop within " << FormatDuration(patience)
                    << ": acknowledged writes may be only in its rings, which are kept";
@@ -86,14 +89,10 @@ class RunningNode final : public Node {
 
  private:
   Result<> OpenTransport() {
-    auto secret = ReadSecret(config_);
-    if (!secret) return Fail(secret);
-    rdma::TransportOptions options{.kind = config_.transport,
-                                   .self = self_.name,
-                                   .secret = std::move(*secret),
-                                   .on_channel = std::bind_front(&RunningNode::OnChannel, this)};
-    for (const auto& [name, node] : config_.nodes) options.nodes[name] = node.address;
-    auto transport = rdma::Transport::Open(loop_, std::move(options));
+    Result<rdma::TransportOptions> options = TransportOptionsFor(config_, self_.name);
+    if (!options) return Fail(options);
+    options->on_channel = std::bind_front(&RunningNode::OnChannel, this);
+    auto transport = rdma::Transport::Open(loop_, std::move(*options));
     if (!transport) return Fail(transport);
     transport_ = std::move(*transport);
     return {};
@@ -120,6 +119,7 @@ class RunningNode final : public Node {
   void OnChannel(const std::string& node, const std::string& topic,
                  std::unique_ptr<rdma::Channel> channel) {
     if (topic == kManagementTopic) return peer_server_->Serve(std::move(channel));
+    if (topic == ScratchLender::kTopic) return lender_->Serve(std::move(channel));
     for (Leg* leg : legs_->Defined()) {
       const Definition& pool = *leg->record().definition;
       if (topic != HeadTopic(pool.uuid) && topic != LegTopic(pool.uuid)) continue;
@@ -147,6 +147,7 @@ class RunningNode final : public Node {
   // Each needs those before it.
   std::unique_ptr<rdma::Transport> transport_;
   std::optional<NodeParts> parts_;
+  std::optional<ScratchLender> lender_;
   std::optional<LegTable> legs_;
   std::optional<PeerServer> peer_server_;
   std::optional<Switchboard> switchboard_;
@@ -156,6 +157,15 @@ class RunningNode final : public Node {
 };
 
 }  // namespace
+
+Result<rdma::TransportOptions> TransportOptionsFor(const Config& config, const std::string& name) {
+  Result<std::string> secret = ReadSecret(config);
+  if (!secret) return Fail(secret);
+  rdma::TransportOptions options{
+      .kind = config.transport, .self = name, .secret = std::move(*secret)};
+  for (const auto& [other, node] : config.nodes) options.nodes[other] = node.address;
+  return options;
+}
 
 Result<std::unique_ptr<Node>> Node::Start(Loop& loop, const Config& config, const std::string& name,
                                           Exporter* exporter) {

@@ -8,6 +8,7 @@
 #include "base/pinned.h"
 #include "base/result.h"
 #include "mgmt/exporter.h"
+#include "rdma/transport.h"
 
 namespace brmr {
 
@@ -45,5 +46,9 @@ class Node : Pinned {
   // whether all of that ended within `patience`.
   [[nodiscard]] virtual bool Shutdown(Duration patience = kShutdownPatience) = 0;
 };
+
+// How the node of this name reaches the others. It reads the secret.
+[[nodiscard]] Result<rdma::TransportOptions> TransportOptionsFor(const Config& config,
+                                                                 const std::string& name);
 
 }  // namespace brmr

@@ -28,7 +28,7 @@ brmr_test(driver_test LABEL system LIBRARIES brmr_harness SOURCES
           scsi_test.cc)
 target_compile_options(driver_test PRIVATE -O0)
 brmr_test(monitoring_system_test LABEL system LIBRARIES brmr_harness
-          SOURCES metrics_test.cc status_test.cc)
+          SOURCES link_bench_test.cc metrics_test.cc status_test.cc)
 target_compile_options(monitoring_system_test PRIVATE -O0)
 
 brmr_test(reserve_system_test LABEL system LIBRARIES brmr_harness SOURCES reservation_test.cc)
