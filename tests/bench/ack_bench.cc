@@ -1,33 +1,19 @@
 // Times the engine's acknowledgement of a write, from Submit to Complete, beside the least that any
 // such acknowledgement could cost. docs/performance.md has the method.
 
-#include <atomic>
 #include <cstring>
-#include <random>
 
 #include "base/aligned_buffer.h"
 #include "base/crc32c.h"
-#include "base/stream_copy.h"
-#include "tests/bench/allocations.h"
-#include "tests/bench/head_pair.h"
-#include "tests/bench/samples.h"
+#include "tests/bench/timed_writer.h"
 
 namespace brmr::bench {
 namespace {
 
 constexpr uint64_t kPoolSize = 256 * kMiB;
 constexpr uint32_t kBlockSize = 512;
-constexpr int kRounds = 200;
+constexpr int kTurns = 200;
 constexpr int kBurst = 250;  // Writes of one kind in a row.
-
-// The time once all earlier stores have left the core. Without the fence, a copy would seem done
-// while its bytes were still on their way, where no acknowledgement could rest on them.
-Instant NowThatAllIsStored() {
-  StreamFence();
-  static std::atomic<int> barrier;
-  barrier.exchange(0);
-  return Now();
-}
 
 // A checksum and two copies, into rings like the engine's.
 class Floor {
@@ -68,50 +54,10 @@ class Floor {
   volatile uint32_t checksum_ = 0;
 };
 
-// One write at a time, each to a random place.
-class Writer final : Command {
- public:
-  Writer(HeadPair& pair, Bytes payload) : pair_(pair) {
-    kind = Kind::kWrite;
-    data = payload;
-  }
-
-  Duration Time() {
-    offset = ByteOffset(AlignDown(random_() % kPoolSize, data.size()));
-    completed_.reset();
-    Head& master = pair_.master();
-    const uint64_t allocations = Allocations();
-    const Instant start = Now();
-    master.Submit(*this);
-    allocations_ += Allocations() - allocations;
-    if (!completed_) pair_.RunUntil([this] { return completed_.has_value(); });
-    return *completed_ - start;
-  }
-
-  // Inside Submit, so far.
-  [[nodiscard]] uint64_t allocations() const { return allocations_; }
-
- private:
-  void Complete(Outcome outcome) override {
-    completed_ = NowThatAllIsStored();
-    if (outcome != Outcome::kDone) Abandon("a write failed. " + pair_.master().Status().reason);
-  }
-
-  HeadPair& pair_;
-  std::mt19937_64 random_;
-  std::optional<Instant> completed_;
-  uint64_t allocations_ = 0;
-};
-
-Duration TimeNothing() {
-  const Instant start = Now();
-  return NowThatAllIsStored() - start;
-}
-
 // Goes once round every ring. In a virtual machine, the first touch of a page can trap to the host.
 void WarmUp(HeadPair& pair, Floor& floor) {
   const AlignedBuffer payload(64 * kKiB);
-  Writer writer(pair, payload.bytes());
+  TimedWriter writer(pair, payload.bytes());
   for (uint64_t done = 0; done < kDefaultLogSize; done += payload.bytes().size()) {
     floor.Time({}, payload.bytes());
     writer.Time();
@@ -123,56 +69,26 @@ void Compare(HeadPair& pair, Floor& floor, size_t size) {
   const AlignedBuffer payload(size);
   std::ranges::generate(payload.bytes(),
                         [random = std::mt19937()]() mutable { return std::byte(random()); });
-  Writer writer(pair, payload.bytes());
-  const auto burst = [&](Samples& samples, const auto& time) {
-    for (int i = 0; i < kBurst; ++i) {
-      samples.Add(time());
-      pair.Turn();
+  TimedWriter writer(pair, payload.bytes());
+  std::array<Contender, 6> floors;  // By streaming copies, and by the checksum's place.
+  Contender engine{.name = "engine"};
+  const uint64_t from_journal = pair.master().Status().log.writes_acked_from_journal;
+  for (int turn = 0; turn < (size == 512 || size == 4096 ? kTurns : kTurns / 5); ++turn) {
+    for (size_t i = 0; i < floors.size(); ++i) {
+      const Floor::Way way{i >= 4, i >= 2, i % 2 == 1};
+      TakeTurn(pair, kBurst, floors[i], [&] { return floor.Time(way, payload.bytes()); });
     }
-  };
-
-  Samples clock;
-  Samples engine;
-  std::array<std::array<Samples, 2>, 3>
-      floors;  // By streaming copies, and by the checksum's place.
-  const LogStatus before = pair.master().Status().log;
-  for (int round = 0; round < kRounds; ++round) {
-    // No disk keeps up with this, and a full log would only measure the disk.
-    pair.RunUntil([&] {
-      const LogStatus log = pair.master().Status().log;
-      return log.ram_only_bytes == 0 && log.used_bytes < kDefaultLogSize / 4 * 3;
-    });
-    burst(clock, TimeNothing);
-    for (size_t streams = 0; streams < floors.size(); ++streams) {
-      for (const bool last : {false, true}) {
-        const Floor::Way way{streams > 1, streams > 0, last};
-        burst(floors[streams][last ? 1 : 0], [&] { return floor.Time(way, payload.bytes()); });
-      }
-    }
-    burst(engine, [&] { return writer.Time(); });
+    TakeTurn(pair, kBurst, engine, [&] { return writer.Time(); });
   }
-  const uint64_t from_ram =
-      pair.master().Status().log.writes_acked_from_ram - before.writes_acked_from_ram;
+  if (pair.master().Status().log.writes_acked_from_journal != from_journal)
+    Abandon("some writes were not acknowledged from RAM");
+  if (writer.allocations() > 0) Abandon("a write has allocated memory");
 
-  // Reading the clock costs both sides the same, which would flatter the ratio.
-  const auto net = [&](Samples& samples, size_t percent) {
-    return samples.Percentile(percent) - clock.Median();
-  };
-  const auto row = [&](std::string_view name, Samples& samples) {
-    fmt::print("  {:<18}{:>8.0f} ns{:>10.0f} ns\n", name, net(samples, 50), net(samples, 99));
-  };
-  fmt::print("{:<20}{:>11}{:>13}\n", fmt::format("{} B, over shm", size), "median", "99th");
-  constexpr std::array kNames{"floor, memcpy", "floor, one of each", "floor, streaming"};
-  double best = std::numeric_limits<double>::infinity();
-  for (size_t streams = 0; streams < floors.size(); ++streams) {
-    Samples& faster = *std::ranges::min_element(floors[streams], {}, &Samples::Median);
-    row(kNames[streams], faster);
-    best = std::min(best, net(faster, 50));
-  }
-  row("engine", engine);
-  fmt::print("  engine / best floor: {:.2f}\n", net(engine, 50) / best);
-  fmt::print("  {} of {} writes acknowledged from RAM, with {} allocations in all\n\n", from_ram,
-             engine.size(), writer.allocations());
+  std::array figures{
+      *std::ranges::min_element(floors, {}, [](Contender& way) { return way.turns.Median(); }),
+      engine};
+  figures[0].name = "floor";
+  Report(fmt::format("Acknowledgement of {} B", size), "us", figures);
 }
 
 void Main(int argc, char** argv) {
@@ -184,7 +100,7 @@ void Main(int argc, char** argv) {
                  .geometry = Must(PlanGeometry(kPoolSize, kBlockSize, kDefaultLogSize))});
   Floor floor(ram_folder + "/floor");
   WarmUp(pair, floor);
-  for (const size_t size : {size_t{512}, size_t{4096}}) Compare(pair, floor, size);
+  for (size_t size = 512; size <= 16 * kKiB; size *= 2) Compare(pair, floor, size);
 }
 
 }  // namespace

@@ -6,7 +6,7 @@
 
 #include "base/aligned_buffer.h"
 #include "engine/layout/code.h"
-#include "tests/bench/samples.h"
+#include "tests/bench/figures.h"
 
 namespace brmr::bench {
 namespace {
@@ -42,10 +42,11 @@ void Measure(size_t k, size_t m, uint64_t size) {
     ec_encode_data(static_cast<int>(fragment), static_cast<int>(k), static_cast<int>(m),
                    tables.data(), places.data(), &places[k]);
   };
-  const std::array<std::function<void()>, 3> ways{[&] { code->Encode(data.bytes(), into); },
-                                                  [&] { bare(false); }, [&] { bare(true); }};
+  const std::array<std::function<void()>, 3> ways{[&] { bare(false); }, [&] { bare(true); },
+                                                  [&] { code->Encode(data.bytes(), into); }};
 
-  std::array<Samples, 3> rates;
+  std::array<Contender, 3> rates{
+      {{.name = "bare ISA-L"}, {.name = "ISA-L and a copy"}, {.name = "the layout"}}};
   uint64_t at = 0;
   for (int turn = 0; turn < kTurns; ++turn) {
     for (size_t way = 0; way < ways.size(); ++way) {
@@ -55,21 +56,17 @@ void Measure(size_t k, size_t m, uint64_t size) {
           into[leg] = outboxes.bytes().subspan(leg * kOutbox + at, fragment);
         ways[way]();
       }
-      rates[way].Add(static_cast<double>(kTurn) / static_cast<double>((Now() - began).count()));
+      rates[way].turns.Add(static_cast<double>(kTurn) /
+                           static_cast<double>((Now() - began).count()));
     }
   }
-  const double ours = rates[0].Median();
-  fmt::print("  {}+{} {:>6} KiB {:>11.1f} {:>11.1f} {:>6.2f} {:>15.1f} {:>6.2f}\n", k, m,
-             size / kKiB, ours, rates[1].Median(), ours / rates[1].Median(), rates[2].Median(),
-             ours / rates[2].Median());
+  Report(fmt::format("Encoding {}+{}, {} KiB", k, m, size / kKiB), "GB/s", rates);
 }
 
 }  // namespace
 }  // namespace brmr::bench
 
 int main() {
-  fmt::print("{:<16} {:>11} {:>11} {:>6} {:>15} {:>6}\n", "Encoding, GB/s", "the layout",
-             "bare ISA-L", "ratio", "with the copy", "ratio");
   for (const auto& [k, m] : {std::pair<size_t, size_t>{2, 1}, {4, 2}, {8, 3}}) {
     for (const uint64_t size : {4 * brmr::kKiB, brmr::kMiB}) brmr::bench::Measure(k, m, size);
   }

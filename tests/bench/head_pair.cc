@@ -6,7 +6,7 @@
 
 namespace brmr::bench {
 
-HeadPair::HeadPair(const Options& options) {
+HeadPair::HeadPair(const Options& options) : geometry_(options.geometry) {
   const Superblock superblock{.pool_name = "bench",
                               .pool_uuid = Uuid::Random(),
                               .store_uuid = Uuid::Random(),
@@ -40,6 +40,13 @@ void HeadPair::RunUntil(const std::function<bool()>& condition) {
   }
 }
 
+void HeadPair::AwaitRoom() {
+  RunUntil([this] {
+    const LogStatus log = master().Status().log;
+    return log.ram_only_bytes == 0 && log.used_bytes < geometry_.log_size / 4 * 3;
+  });
+}
+
 void HeadPair::Start(NodeId id, const Options& options, const Superblock& superblock) {
   Node& node = nodes_.at(id.value);
   const std::string name = superblock.nodes[id.value];
@@ -50,10 +57,10 @@ void HeadPair::Start(NodeId id, const Options& options, const Superblock& superb
   const RingFile& ring = node.ring.emplace(Must(RingFile::Open(
       options.ram_folder + "/" + name, superblock.pool_uuid, options.geometry.log_size)));
   node.transport = Must(rdma::Transport::Open(
-      loop_, {.kind = rdma::TransportKind::kShm,
+      loop_, {.kind = options.transport,
               .self = name,
-              .nodes = {{"a", {"127.0.0.1", options.port}},
-                        {"b", {"127.0.0.1", static_cast<uint16_t>(options.port + 1)}}},
+              .nodes = {{"a", {options.ip, options.port}},
+                        {"b", {options.ip, static_cast<uint16_t>(options.port + 1)}}},
               .secret = superblock.store_uuid.ToString(),
               .on_channel = [&node](auto&, auto&, auto opened) {
                 node.head->Accept(std::move(opened));

@@ -14,24 +14,29 @@
 
 namespace brmr::bench {
 
-// A new pool, fully protected: two heads with real rings, a real store and a shm link, on one loop.
+// A new pool, fully protected: two heads with real rings, a real store and a link, on one loop.
 class HeadPair : Pinned {
  public:
   struct Options {
     std::string store;       // A file to make.
     std::string ram_folder;  // On tmpfs.
-    uint16_t port = 0;       // This and the next, on loopback.
+    uint16_t port = 0;       // This and the next.
     Geometry geometry;
+    rdma::TransportKind transport = rdma::TransportKind::kShm;
+    std::string ip = "127.0.0.1";
   };
 
   explicit HeadPair(const Options& options);
   ~HeadPair();
 
   [[nodiscard]] Head& master() { return *nodes_[0].head; }
+  [[nodiscard]] const Geometry& geometry() const { return geometry_; }
 
   // Handles what is ready, without waiting.
   void Turn() { loop_.RunOnce({}); }
   void RunUntil(const std::function<bool()>& condition);
+  // Until the journal has every write, and a quarter of the log is free.
+  void AwaitRoom();
 
  private:
   struct Node {
@@ -46,6 +51,7 @@ class HeadPair : Pinned {
 
   void Start(NodeId id, const Options& options, const Superblock& superblock);
 
+  Geometry geometry_;
   Loop loop_;
   std::array<Node, 2> nodes_;
 };

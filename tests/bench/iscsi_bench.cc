@@ -1,34 +1,26 @@
-// Times 4 KiB iSCSI commands to several LUNs in turn. docs/performance.md has the method.
+// Sends workloads to several LUNs in turn. docs/performance.md has the method.
 
+#include <malloc.h>
 #include <sched.h>
 
+#include <cmath>
+#include <deque>
 #include <optional>
 #include <random>
 
-#include "base/bytes.h"
-#include "tests/bench/samples.h"
+#include "tests/bench/figures.h"
+#include "tests/bench/host_cpu.h"
+#include "tests/bench/workloads.h"
 #include "tests/system/harness/initiator.h"
 
 namespace brmr::bench {
 namespace {
 
 using test::Initiator;
+using Places = Workload::Places;
+using Measure = Workload::Measure;
 
-constexpr uint64_t kLength = 4 * kKiB;
 constexpr uint64_t kSpan = 256 * kMiB;
-constexpr int kRounds = 15;
-constexpr auto kTurn = std::chrono::milliseconds(200);
-
-enum class Work {
-  kWrite,
-  kRead,
-  kReadHole,  // Past the span, where nothing was written. No disk hides what the driver costs.
-};
-
-struct Figures {
-  Samples latency;
-  Samples iops;  // One for each turn.
-};
 
 void MoveTo(size_t core) {
   cpu_set_t cores{};
@@ -36,47 +28,53 @@ void MoveTo(size_t core) {
   if (sched_setaffinity(0, sizeof(cores), &cores) != 0) Abandon(fmt::format("no core {}", core));
 }
 
-class Lun {
+std::discrete_distribution<uint64_t> Zipf(uint64_t count) {
+  return {count, 0, static_cast<double>(count),
+          [](double rank) { return std::pow(rank + 0.5, -0.99); }};
+}
+
+// One initiator at one workload.
+class Sender {
  public:
-  Lun(std::string name, const std::string& url, std::optional<size_t> core)
-      : name_(std::move(name)), initiator_(Must(Initiator::Login(url))), core_(core) {}
-
-  [[nodiscard]] const std::string& name() const { return name_; }
-
-  void WriteSpan() {
-    for (uint64_t offset = 0; offset < kSpan; offset += kMiB) {
-      const Initiator::Sent write = initiator_->SendWrite(offset, std::string(kMiB, 1));
-      if (!initiator_->Await([&] { return !write->pending(); }, test::kPatience) ||
-          !write->good()) {
-        Abandon(name_ + ": " + write->Describe());
-      }
-    }
+  Sender(const std::string& url, const Workload& work, uint64_t seed)
+      : work_(work),
+        initiator_(Must(Initiator::Login(url))),
+        places_((work.places == Places::kWholeLun ? initiator_->size()
+                                                  : std::min(initiator_->size(), kSpan)) /
+                work.length),
+        random_(seed),
+        data_(work.length, '\0') {
+    std::ranges::generate(data_, std::ref(random_));
+    if (work.places == Places::kZipf) zipf_ = Zipf(places_);
   }
 
-  // Keeps `depth` commands in flight for one turn.
-  void Run(Work work, size_t depth, Figures& figures) {
-    if (core_) MoveTo(*core_);
+  // So that reads find data, and no timed write is the first to its place.
+  void Fill() {
+    for (uint64_t offset = 0; offset < places_ * work_.length; offset += kMiB)
+      Must(initiator_->Write(offset, std::string(kMiB, 1)));
+  }
+
+  // Keeps commands in flight for one turn, and returns what each took.
+  std::vector<Duration> Run() {
+    std::vector<Duration> times;
     std::vector<Flight> flights;
     const auto ended = [](const Flight& flight) { return !flight.command->pending(); };
-    const Instant start = Now();
-    double commands = 0;
-    do {
-      while (flights.size() < depth && Now() < start + kTurn) flights.push_back(Send(work));
-      if (!flights.empty() &&
-          !initiator_->Await([&] { return std::ranges::any_of(flights, ended); },
-                             test::kPatience)) {
-        Abandon(name_ + " does not answer");
-      }
+    const auto has_more = [&, end = Now() + work_.time] {
+      return work_.commands == 0 ? Now() < end : times.size() + flights.size() < work_.commands;
+    };
+    for (;;) {
+      while (flights.size() < work_.depth && has_more()) flights.push_back(Send());
+      if (flights.empty()) return times;
+      if (!initiator_->Await([&] { return std::ranges::any_of(flights, ended); }, test::kPatience))
+        Abandon("a LUN does not answer");
       const Instant now = Now();
       for (const Flight& flight : flights) {
         if (!ended(flight)) continue;
-        if (!flight.command->good()) Abandon(name_ + ": " + flight.command->Describe());
-        figures.latency.Add(now - flight.start);
-        ++commands;
+        if (!flight.command->good()) Abandon(flight.command->Describe());
+        times.push_back(now - flight.start);
       }
       std::erase_if(flights, ended);
-    } while (!flights.empty() || Now() < start + kTurn);
-    figures.iops.Add(commands / std::chrono::duration<double>(Now() - start).count());
+    }
   }
 
  private:
@@ -85,67 +83,122 @@ class Lun {
     Initiator::Sent command;
   };
 
-  Flight Send(Work work) {
-    const uint64_t offset = AlignDown(random_() % kSpan, kLength);
-    if (work != Work::kWrite) {
-      return {Now(), initiator_->SendRead(offset + (work == Work::kReadHole ? kSpan : 0), kLength)};
-    }
-    std::string data(kLength, static_cast<char>(random_() | 1));
+  uint64_t NextOffset() {
+    constexpr uint64_t kLargePrime = 2'654'435'761;
+    if (work_.places == Places::kInOrder) return sent_++ % places_ * work_.length;
+    if (work_.places == Places::kZipf) return zipf_(random_) * kLargePrime % places_ * work_.length;
+    return random_() % places_ * work_.length + (work_.places == Places::kHoles ? kSpan : 0);
+  }
+
+  Flight Send() {
+    const uint64_t offset = NextOffset();
+    if (random_() % 100 < work_.reads_percent)
+      return {Now(), initiator_->SendRead(offset, work_.length)};
+    std::string data = data_;
     return {Now(), initiator_->SendWrite(offset, std::move(data))};
   }
 
-  std::string name_;
+  const Workload& work_;
   std::unique_ptr<Initiator> initiator_;
-  std::optional<size_t> core_;  // That the initiator runs on during this LUN's turns.
+  uint64_t places_;
   std::mt19937_64 random_;
+  std::discrete_distribution<uint64_t> zipf_;
+  std::string data_;
+  uint64_t sent_ = 0;
 };
 
-void Compare(std::vector<Lun>& luns, Work work, size_t depth) {
-  constexpr std::array kTitles{"write", "read", "read hole"};
-  std::vector<Figures> figures(luns.size());
-  for (int round = 0; round < kRounds; ++round) {
-    for (size_t i = 0; i < luns.size(); ++i) luns[i].Run(work, depth, figures[i]);
+void TakeTurn(const Workload& work, std::deque<Sender>& senders, Contender& figures) {
+  std::vector<std::vector<Duration>> times(senders.size());
+  const double cpu_before = HostCpu::Now().busy;
+  const Instant start = Now();
+  {
+    std::vector<std::jthread> others;
+    for (size_t i = 1; i < senders.size(); ++i)
+      others.emplace_back([&, i] { times[i] = senders[i].Run(); });
+    times[0] = senders[0].Run();
   }
-  fmt::print("{:<26}{:>12}{:>12}{:>10}{:>17}{:>15}\n",
-             fmt::format("{} 4 KiB, depth {}", kTitles.at(static_cast<size_t>(work)), depth),
-             "median", "99th", "IOPS", "median / first", "IOPS / first");
-  for (size_t i = 0; i < luns.size(); ++i) {
-    auto& [latency, iops] = figures[i];
-    fmt::print("  {:<24}{:>9.1f} us{:>9.1f} us{:>10.0f}{:>17.2f}{:>15.2f}\n", luns[i].name(),
-               latency.Median() / 1e3, latency.Percentile(99) / 1e3, iops.Median(),
-               latency.Median() / figures[0].latency.Median(),
-               iops.Median() / figures[0].iops.Median());
+  const std::chrono::duration<double> took = Now() - start;
+  std::this_thread::sleep_for(work.rest);
+  const double cpu = HostCpu::OnceQuiet().busy - cpu_before;
+  if (work.rest == Duration::zero()) figures.cpu_seconds += cpu;
+
+  Samples turn;
+  for (const std::vector<Duration>& of_one : times) {
+    for (const Duration time : of_one) {
+      turn.Add(time);
+      figures.latency.Add(time);
+    }
   }
-  fmt::print("\n");
+  const double iops = static_cast<double>(turn.size()) / took.count();
+  figures.turns.Add(work.measure == Measure::kLatency ? turn.Median() / 1e3
+                    : work.measure == Measure::kIops
+                        ? iops
+                        : iops * static_cast<double>(work.length) / kMiB);
 }
 
-void Main(int argc, char** argv) {
-  int first = 1;
-  const auto take = [&](std::string_view flag) {
-    const bool given = first < argc && argv[first] == flag;
-    if (given) ++first;
-    return given;
-  };
-  const bool reads = take("--reads");
-  const bool pin = take("--pin");
-  if (argc == first || (argc - first) % 2 != 0) {
+struct Arguments {
+  bool fill = false;
+  bool pin = false;
+  std::vector<const Workload*> workloads;
+  std::vector<std::pair<std::string, std::string>> luns;  // Name and URL.
+};
+
+void Compare(const Workload& work, const Arguments& arguments, bool fill) {
+  std::vector<Contender> figures;
+  std::deque<std::deque<Sender>> senders;
+  for (const auto& [name, url] : arguments.luns) {
+    figures.push_back({.name = name});
+    std::deque<Sender>& of_lun = senders.emplace_back();
+    while (of_lun.size() < work.initiators) of_lun.emplace_back(url, work, of_lun.size());
+    if (fill) of_lun.front().Fill();
+  }
+  // A log lingers for a second before it applies its last records.
+  std::this_thread::sleep_for(std::chrono::milliseconds(1100));
+  HostCpu::OnceQuiet();
+  for (int turn = 0; turn < work.turns; ++turn) {
+    for (size_t lun = 0; lun < figures.size(); ++lun) {
+      if (arguments.pin) MoveTo(lun);
+      TakeTurn(work, senders[lun], figures[lun]);
+    }
+  }
+  constexpr std::array kUnits{"us", "IOPS", "MiB/s"};
+  Report(fmt::format("{}{}", work.title, arguments.pin ? ", a core for each head" : ""),
+         kUnits.at(static_cast<size_t>(work.measure)), figures);
+}
+
+Arguments Parse(std::span<const std::string> words) {
+  Arguments arguments;
+  for (; !words.empty() && words.front() != "--"; words = words.subspan(1)) {
+    const auto* const work = std::ranges::find(kWorkloads, words.front(), &Workload::name);
+    if (work != kWorkloads.end()) {
+      arguments.workloads.push_back(work);
+    } else if (words.front() == "--fill" || words.front() == "--pin") {
+      (words.front() == "--pin" ? arguments.pin : arguments.fill) = true;
+    } else {
+      Abandon(words.front() + " is no workload of tests/bench/workloads.h");
+    }
+  }
+  if (arguments.workloads.empty() || words.size() < 3 || words.size() % 2 == 0) {
     Abandon(
-        "usage: iscsi_bench [--reads] [--pin] NAME URL [NAME URL]...\n"
-        "It overwrites each LUN's first 256 MiB. With --reads, the LUNs are one pool of 512 MiB.\n"
+        "usage: iscsi_bench [--fill] [--pin] WORKLOAD... -- NAME URL [NAME URL]...\n"
+        "It overwrites the LUNs. With --fill, it first writes every place of the first workload.\n"
         "With --pin, it runs on core 0 for the first LUN, on core 1 for the second, and so on");
   }
-  std::vector<Lun> luns;
-  for (int i = first; i < argc; i += 2) {
-    luns.emplace_back(argv[i], argv[i + 1], pin ? std::optional(luns.size()) : std::nullopt);
-  }
-  if (reads) {
-    luns.front().WriteSpan();
-    for (const Work work : {Work::kRead, Work::kReadHole}) Compare(luns, work, 1);
-  }
-  for (const size_t depth : {size_t{1}, size_t{32}}) Compare(luns, Work::kWrite, depth);
+  for (size_t i = 1; i < words.size(); i += 2) arguments.luns.emplace_back(words[i], words[i + 1]);
+  return arguments;
+}
+
+void Main(const test::Words& words) {
+  // Or the initiator would spend more on the page faults of its buffers than any target on a read.
+  mallopt(M_MMAP_THRESHOLD, 16 * kMiB);
+  mallopt(M_TRIM_THRESHOLD, 256 * kMiB);
+  const Arguments arguments = Parse(words);
+  bool fill = arguments.fill;
+  for (const Workload* work : arguments.workloads)
+    Compare(*work, arguments, std::exchange(fill, false));
 }
 
 }  // namespace
 }  // namespace brmr::bench
 
-int main(int argc, char** argv) { brmr::bench::Main(argc, argv); }
+int main(int argc, char** argv) { brmr::bench::Main({argv + 1, argv + argc}); }

@@ -1,4 +1,4 @@
-// The initiator's side of `scripts/bench mirror` and `disperse`.
+// The initiator's side of `scripts/bench resync`.
 
 #include <charconv>
 #include <deque>
@@ -40,26 +40,6 @@ uint64_t Write(Initiator& lun, uint64_t length,
   }
 }
 
-// Reads the LUN from start to end, three times. Returns the median of the MiB/s.
-double ReadRate(Initiator& lun) {
-  Samples rates;
-  for (int round = 0; round < 3; ++round) {
-    std::deque<Initiator::Sent> flights;
-    const Instant start = Now();
-    for (uint64_t offset = 0; offset < lun.size() || !flights.empty(); flights.pop_front()) {
-      for (; offset < lun.size() && flights.size() < 4; offset += kMiB) {
-        flights.push_back(lun.SendRead(offset, kMiB));
-      }
-      if (const Initiator::Command read = lun.Await(flights.front()); !read.good()) {
-        Abandon(read.Describe());
-      }
-    }
-    rates.Add(static_cast<double>(lun.size()) / kMiB /
-              std::chrono::duration<double>(Now() - start).count());
-  }
-  return rates.Median();
-}
-
 void Main(const test::Words& words) {
   if (words.size() == 5 && words[0] == "write") {
     const uint64_t count = Number(words[2]);
@@ -67,8 +47,6 @@ void Main(const test::Words& words) {
     uint64_t i = 0;
     Write(*Must(Initiator::Login(words[1])), Number(words[3]),
           [&] { return i < count ? std::optional(i++ * stride) : std::nullopt; });
-  } else if (words.size() == 2 && words[0] == "read") {
-    fmt::print("{:.0f}\n", ReadRate(*Must(Initiator::Login(words[1]))));
   } else if (words.size() > 2 && words[0] == "load") {
     const auto lun = Must(Initiator::Login(words[1]));
     std::mt19937_64 random(std::random_device{}());
@@ -84,7 +62,6 @@ void Main(const test::Words& words) {
   } else {
     Abandon(
         "usage: load_bench write URL COUNT LENGTH STRIDE   Writes from the LUN's start on\n"
-        "       load_bench read URL   Prints the MiB/s of 1 MiB reads at depth 4\n"
         "       load_bench load URL COMMAND...   Prints the IOPS of random 4 KiB writes at depth "
         "32, while the command runs");
   }

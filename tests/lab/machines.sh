@@ -85,7 +85,7 @@ power_on() {
         -device "scsi-block,bus=hba$path.0,drive=path$path")
     done
   fi
-  if [[ $guest != client && ${number[san3]-} ]]; then
+  if [[ $guest != client && (${number[san3]-} || $scenario == speed) ]]; then
     truncate -s 512M "$guest.leg.img"
     truncate -s 128M "$guest.small.img"
     for path in "$guest".{leg,small}.img; do

@@ -116,6 +116,22 @@ rewrite_through() {
   sg_dd if=/tmp/block of="/dev/$1" bs=512 seek="$last" count=1 blk_sgio=1
 }
 
+# On the server's small disk, and over the link that brmr uses too.
+start_drbd() {
+  modprobe drbd
+  cat >/etc/drbd.conf <<END
+global { usage-count no; }
+resource lab {
+  device /dev/drbd0; disk /dev/vdc; meta-disk internal;
+  net { protocol C; }
+  on san1 { address 198.51.100.1:7789; }
+  on san2 { address 198.51.100.2:7789; }
+}
+END
+  drbdadm create-md --force lab
+  drbdadm up lab
+}
+
 # The client.
 
 log_in() {

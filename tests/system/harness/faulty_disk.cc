@@ -56,6 +56,7 @@ struct FaultyDiskOperations {
     };
     table.write = [](const char*, const char* from, size_t size, off_t offset, fuse_file_info*) {
       return Io(true, [&](int fd) {
+        std::this_thread::sleep_for(Disk().write_delay_);
         const ssize_t written = pwrite(fd, from, size, offset);
         if (IsBad(offset, size)) Disk().bad_byte_ = -1;
         return written;

@@ -37,6 +37,9 @@ class FaultyDisk : Pinned {
   // No I/O is under way as in the earlier mode when this returns.
   void Set(Mode mode);
 
+  // Call it before the first I/O.
+  void DelayWrites(Duration delay) { write_delay_ = delay; }
+
   // Reads of this byte fail until it is written, as those of a bad sector do.
   void Spoil(uint64_t offset);
   [[nodiscard]] bool spoiled() const { return bad_byte_ >= 0; }
@@ -50,6 +53,7 @@ class FaultyDisk : Pinned {
   std::mutex mutex_;
   std::condition_variable changed_;
   Mode mode_ = Mode::kHealthy;
+  Duration write_delay_{};
   std::atomic<off_t> bad_byte_ = -1;
 
   fuse* fuse_ = nullptr;

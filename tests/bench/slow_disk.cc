@@ -1,0 +1,19 @@
+// Serves a file that takes 5 ms for each write, one write at a time. Prints its path, and ends when
+// its standard input does.
+
+#include <unistd.h>
+
+#include "tests/bench/samples.h"
+#include "tests/system/harness/faulty_disk.h"
+
+int main() {
+  using brmr::test::FaultyDisk;
+  if (geteuid() != 0) brmr::bench::Abandon("only root can mount it");
+  if (const std::string why = FaultyDisk::Obstacle(); !why.empty()) brmr::bench::Abandon(why);
+  FaultyDisk disk;
+  disk.DelayWrites(std::chrono::milliseconds(5));
+  fmt::print("{}\n", disk.path());
+  std::ignore = std::fflush(stdout);
+  while (std::getchar() != EOF) {
+  }
+}
