@@ -45,7 +45,7 @@ def plot:
             + (if .name | test("brmr|engine|layout|resync") then "0x2b6cb0" else "0xa0aec0" end)),
         "END",
         "plot $rows using 3:1:(0):3:($1 - 0.35):($1 + 0.35):7:ytic(2) with boxxyerror lc rgb variable, \\",
-        "  $rows using 3:1:4:5 with xerrorbars lc 'black' pointsize 0",
+        "  $rows using 3:1:4:5 with xerrorbars lc 'black' pointtype -1",
         "unset label 1",
         "plot $rows using (\([.rows[].high] | max)):1:6 with labels left offset 2,0")),
     "unset multiplot";
