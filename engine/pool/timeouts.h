@@ -6,7 +6,7 @@
 
 namespace brmr {
 
-// Timeouts only decide when to try something. No promise depends on them, or on any clock.
+// Timeouts only decide when to try something. docs/architecture.md names the two exceptions.
 struct Timeouts {
   // How long the master may be silent, on the link and on the disk, before it is replaced.
   Duration takeover = std::chrono::seconds(2);

@@ -29,13 +29,13 @@ def plot:
   def text: @json;
   def height: 44 + 22 * (.rows | length);
   (map(height) | add) as $total
-  | "set terminal svg size 900,\($total) font 'sans,12' noenhanced background 'white'",
+  | "set terminal svg size 900,\($total) font 'sans-serif,12' noenhanced background 'white'",
     "set multiplot; unset key; unset xtics; set border 2; set ytics nomirror scale 0",
     "set lmargin at screen 0.2; set rmargin at screen 0.55; set style fill solid noborder",
     (foreach .[] as $panel (0; . + ($panel | height); . as $bottom | $panel
       | (1 - ($bottom - height) / $total) as $top
       | "set tmargin at screen \($top - 32 / $total); set bmargin at screen \(1 - ($bottom - 12) / $total)",
-        "set label 1 \(heading | text) at screen 0.01,\($top - 18 / $total) font 'sans:Bold,12'",
+        "set label 1 \(heading | text) at screen 0.01,\($top - 18 / $total)",
         "set xrange [0:\([.rows[].high] | max * 1.02)]; set yrange [\(.rows | length - 0.5):-0.5]",
         "$rows << END",
         (.unit as $unit | .rows | to_entries[] | .key as $place | .value
@@ -45,7 +45,6 @@ def plot:
             + (if .name | test("brmr|engine|layout|resync") then "0x2b6cb0" else "0xa0aec0" end)),
         "END",
         "plot $rows using 3:1:(0):3:($1 - 0.35):($1 + 0.35):7:ytic(2) with boxxyerror lc rgb variable, \\",
-        "  $rows using 3:1:4:5 with xerrorbars lc 'black' pointtype -1",
-        "unset label 1",
-        "plot $rows using (\([.rows[].high] | max)):1:6 with labels left offset 2,0")),
+        "  $rows using 3:1:4:5 with xerrorbars lc 'black' pointtype -1, \\",
+        "  $rows using (\([.rows[].high] | max)):1:6 with labels left offset 2,0")),
     "unset multiplot";
