@@ -12,16 +12,21 @@ cluster_up() {
     --base-port "$port" "$@" >/dev/null
 }
 
-# Ends what a part started, and leaves the folders of the run empty.
-tidy() {
+# Ends what a part started, and leaves nothing in the folders of the run but its figures.
+end_clusters() {
   local pipe
   ((${#spinners[@]} == 0)) || kill "${spinners[@]}" 2>/dev/null || true
   for cluster in "${clusters[@]}"; do
-    [[ ! -e $cluster/cluster.json ]] || "$root/scripts/cluster" down "$cluster"
+    [[ ! -e $cluster/cluster.json ]] || "$root/scripts/cluster" down "$cluster" || true
   done
   for pipe in "${slow_disks[@]}"; do exec {pipe}>&-; done
   spinners=() clusters=() slow_disks=()
-  find "$work" "$ram" -mindepth 1 -delete
+  find "$work" "$ram" -mindepth 1 ! -name figures -delete
+}
+
+tidy() {
+  end_clusters
+  rm -f "$work/figures"
 }
 
 # node_value NODE KEY
@@ -55,7 +60,7 @@ add_baselines() {
   local target=iqn.2026-12.local.bench:baselines file lun
   # Written out, so that no timed write has to allocate a block.
   for file in sync direct; do
-    dd if=/dev/zero of="$work/$file" bs=1M count=256 oflag=direct conv=fsync status=none
+    dd if=/dev/zero of="$work/$file" bs=1M count=1024 oflag=direct conv=fsync status=none
   done
   add_target "$target" 127.0.0.1
   lun=(admin --mode logicalunit --op new --tid 1 --lun)

@@ -1,35 +1,38 @@
 # shellcheck shell=bash disable=SC2154 # Sourced by scripts/bench, which sets the variables.
 # The parts of scripts/bench that time commands.
 
+time_commands() { "$build/bin/iscsi_bench" "$@" | record; }
+
 # compare [--fill] WORKLOAD... -- NAME URL [NAME URL]...
-compare() { "$build/bin/iscsi_bench" "$@" | record; }
+# The figures of a pool that had lost a leg, or fallen back to its journal, would be of something else.
+compare() {
+  local cluster
+  time_commands "$@"
+  for cluster in "${clusters[@]}"; do
+    [[ $(pool_status a '.protection == "full" and
+      100 * .log.writes_acked_from_journal < .log.writes_acked_from_ram') == true ]] ||
+      die "a pool was not acknowledging from RAM"
+  done
+}
 
 bench_ack() { "$build/bin/ack_bench" "$work/store" "$ram" "$base_port" | record shm; }
 
 shared_pool() {
-  cluster_up --size 256M "${@:2}"
+  cluster_up --size 1G "${@:2}"
   add_baselines "${1-}"
   pool=(brmr "$(url)")
-}
-
-# A figure of a pool that fell back to its journal would be of something else.
-check_protected() {
-  [[ $(pool_status a '.protection == "full" and .log.writes_acked_from_ram > 0') == true ]] ||
-    die "the pool is not acknowledging from RAM"
 }
 
 bench_iscsi() {
   shared_pool
   compare --fill 512 4k 512x32 4kx32 -- "${null[@]}" "${pool[@]}" "${sync[@]}"
   # direct shows what the disk can take of random writes, with no journal and nothing durable.
-  compare sustained -- "${null[@]}" "${pool[@]}" "${sync[@]}" "${direct[@]}"
-  check_protected
+  compare --fill sustained -- "${null[@]}" "${pool[@]}" "${sync[@]}" "${direct[@]}"
 }
 
 bench_runs() {
   shared_pool
   compare --fill 10k 100k 1m -- "${sync[@]}" "${pool[@]}" "${null[@]}"
-  check_protected
 }
 
 bench_reads() {
@@ -54,20 +57,19 @@ bench_slow() {
   add_slow_disk
   shared_pool "$for_sync" --store "$slow_disk"
   compare slow -- "${sync[@]}" "${pool[@]}"
-  check_protected
 }
 
 bench_layouts() {
   local luns
   shared_pool
   luns=("${null[@]}" "brmr, shared" "$(url)")
-  cluster_up --layout mirror --legs 2
+  cluster_up --layout mirror --legs 2 --size 1G
   luns+=("brmr, mirror of 2" "$(url)")
-  cluster_up --layout mirror --legs 3
+  cluster_up --layout mirror --legs 3 --size 1G
   luns+=("brmr, mirror of 3" "$(url)")
-  cluster_up --layout disperse
+  cluster_up --layout disperse --size 1G
   luns+=("brmr, 4+2" "$(url)")
-  compare --fill 4k sustained -- "${luns[@]}"
+  compare --fill sustained 4k -- "${luns[@]}"
   compare --fill read read1m -- "${direct[@]}" "${luns[@]:2}"
 }
 
@@ -108,7 +110,8 @@ bench_peer() {
 
 bench_lab() {
   "$root/scripts/deps" test >&2
+  rm -f "$build/lab/speed/figures"
   "$root/tests/lab/run" speed >&2
   [[ -s $build/lab/speed/figures ]] || return 0 # It has said why it was skipped.
-  record "Soft-RoCE under emulation" <"$build/lab/speed/figures"
+  record "emulated networks" <"$build/lab/speed/figures"
 }

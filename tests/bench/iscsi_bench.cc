@@ -20,7 +20,8 @@ using test::Initiator;
 using Places = Workload::Places;
 using Measure = Workload::Measure;
 
-constexpr uint64_t kSpan = 256 * kMiB;
+// A log lingers for a second before it applies its last records.
+constexpr auto kLinger = std::chrono::milliseconds(1100);
 
 void MoveTo(size_t core) {
   cpu_set_t cores{};
@@ -39,9 +40,7 @@ class Sender {
   Sender(const std::string& url, const Workload& work, uint64_t seed)
       : work_(work),
         initiator_(Must(Initiator::Login(url))),
-        places_((work.places == Places::kWholeLun ? initiator_->size()
-                                                  : std::min(initiator_->size(), kSpan)) /
-                work.length),
+        places_(std::min(initiator_->size(), work.span) / work.length),
         random_(seed),
         data_(work.length, '\0') {
     std::ranges::generate(data_, std::ref(random_));
@@ -87,7 +86,7 @@ class Sender {
     constexpr uint64_t kLargePrime = 2'654'435'761;
     if (work_.places == Places::kInOrder) return sent_++ % places_ * work_.length;
     if (work_.places == Places::kZipf) return zipf_(random_) * kLargePrime % places_ * work_.length;
-    return random_() % places_ * work_.length + (work_.places == Places::kHoles ? kSpan : 0);
+    return random_() % places_ * work_.length + (work_.places == Places::kHoles ? work_.span : 0);
   }
 
   Flight Send() {
@@ -118,7 +117,8 @@ void TakeTurn(const Workload& work, std::deque<Sender>& senders, Contender& figu
     times[0] = senders[0].Run();
   }
   const std::chrono::duration<double> took = Now() - start;
-  std::this_thread::sleep_for(work.rest);
+  const bool has_log = figures.name.starts_with("brmr") && work.reads_percent < 100;
+  std::this_thread::sleep_for(std::max<Duration>(work.rest, has_log ? kLinger : Duration::zero()));
   const double cpu = HostCpu::OnceQuiet().busy - cpu_before;
   if (work.rest == Duration::zero()) figures.cpu_seconds += cpu;
 
@@ -152,8 +152,7 @@ void Compare(const Workload& work, const Arguments& arguments, bool fill) {
     while (of_lun.size() < work.initiators) of_lun.emplace_back(url, work, of_lun.size());
     if (fill) of_lun.front().Fill();
   }
-  // A log lingers for a second before it applies its last records.
-  std::this_thread::sleep_for(std::chrono::milliseconds(1100));
+  std::this_thread::sleep_for(kLinger);
   HostCpu::OnceQuiet();
   for (int turn = 0; turn < work.turns; ++turn) {
     for (size_t lun = 0; lun < figures.size(); ++lun) {

@@ -6,9 +6,9 @@ report_jq() { jq -L "$root/tests/bench" "${@:2}" "include \"report\"; $1"; }
 # record [TRANSPORT]: takes comparisons, a line of JSON for each, and prints their tables.
 record() {
   # shellcheck disable=SC2016 # For jq.
-  report_jq 'with_ratios | {$part, transport: ($transport | select(. != "") // null)} + .' \
-    --unbuffered -c --arg part "$part" --arg transport "${1-$transport}" |
-    tee -a "$out/results.part" | report_jq table --unbuffered -r
+  report_jq 'with_ratios | {transport: ($transport | select(. != "") // null)} + .' \
+    --unbuffered -c --arg transport "${1-$transport}" |
+    tee -a "$work/figures" | report_jq table --unbuffered -r
 }
 
 # comparison TITLE UNIT NAME "VALUE..." [NAME "VALUE..."]...: prints it, for record.
@@ -18,20 +18,15 @@ comparison() {
     {value: .[length / 2 | floor], low: first, high: last})]}' --args "${@:3}"
 }
 
-# Replaces the figures and plots of the parts that have run, and keeps those of the others.
+# Puts the figures and the plot of the part that has just succeeded in place of its last ones.
 publish() {
-  local results=$out/results.json part
-  [[ -s $out/results.part ]] || return 0
+  local results=$out/results.json name=$part
+  [[ -s $work/figures ]] || return 0
+  [[ $transport == shm ]] || name+=-$transport
   [[ -s $results ]] || echo '{"comparisons": []}' >"$results"
-  jq --slurpfile new "$out/results.part" --arg host "$host" --arg date "$(date -Is)" '
-    .comparisons |= map(select(.part | IN($new[].part) | not)) + ($new | map(. + {$host, $date}))' \
+  jq --slurpfile new "$work/figures" --arg part "$name" --arg host "$host" --arg date "$(date -Is)" \
+    '.comparisons |= map(select(.part != $part)) + ($new | map({$part} + . + {$host, $date}))' \
     "$results" >"$results.new"
   mv "$results.new" "$results"
-  for part in $(jq -rs 'map(.part) | unique[]' "$out/results.part"); do
-    # shellcheck disable=SC2016 # For jq.
-    report_jq 'map(select(.part == $part)) | plot' -rs --arg part "$part" <"$out/results.part" |
-      gnuplot >"$out/$part.svg"
-  done
-  rm "$out/results.part"
-  echo "The figures are in $results, and a plot of each part is beside it."
+  report_jq plot -rs <"$work/figures" | gnuplot >"$out/$name.svg"
 }

@@ -122,7 +122,7 @@ mirror_memory() {
   local small large
   memory_for $((1 << 30)) >"$work/kib"
   read -ra small <<<"$(<"$work/kib")"
-  tidy
+  end_clusters
   memory_for $((1 << 40)) >"$work/kib"
   read -ra large <<<"$(<"$work/kib")"
   echo "Peak memory of a 1 TiB pool, less that of a 1 GiB pool, after changes all over were resynced"
@@ -132,9 +132,9 @@ mirror_memory() {
 
 bench_mirror() {
   mirror_resync
-  tidy
+  end_clusters
   mirror_resync_under_load
-  tidy
+  end_clusters
   mirror_memory
 }
 
@@ -151,7 +151,7 @@ bench_disperse() {
 
   for node in c d; do "$root/scripts/cluster" fence "$cluster" "$node"; done
   await_status '.legs[2].state == "missing" and .legs[3].state == "missing"'
-  compare --fill read1m -- "brmr, 4+2" "$whole" "brmr, 2 data legs away" "$(url)"
+  time_commands --fill read1m -- "brmr, 4+2" "$whole" "brmr, 2 data legs away" "$(url)"
 }
 
 bench_encode() { "$build/bin/encode_bench" | record ""; }

@@ -3,6 +3,8 @@
 
 #include <unistd.h>
 
+#include <csignal>
+
 #include "tests/bench/samples.h"
 #include "tests/system/harness/faulty_disk.h"
 
@@ -10,6 +12,8 @@ int main() {
   using brmr::test::FaultyDisk;
   if (geteuid() != 0) brmr::bench::Abandon("only root can mount it");
   if (const std::string why = FaultyDisk::Obstacle(); !why.empty()) brmr::bench::Abandon(why);
+  // It has to outlive its users, and then to unmount.
+  for (const int signal : {SIGHUP, SIGINT, SIGTERM}) std::ignore = std::signal(signal, SIG_IGN);
   FaultyDisk disk;
   disk.DelayWrites(std::chrono::milliseconds(5));
   fmt::print("{}\n", disk.path());

@@ -117,7 +117,8 @@ void Main(int argc, char** argv) {
       TakeTurn(pair, kBurst, figures[0], [&] { return raw.Time(size); });
       TakeTurn(pair, kBurst, figures[1], [&] { return writer.Time(); });
     }
-    Report(fmt::format("Acknowledgement of {} B, within one guest", size), "us", figures);
+    Report(fmt::format("Acknowledgement of {} B by Soft-RoCE, within one guest", size), "us",
+           figures);
   }
 }
 

@@ -10,13 +10,12 @@ namespace brmr::bench {
 
 // What iscsi_bench sends to each LUN.
 struct Workload {
-  // Where the commands go. The span is the LUN's first 256 MiB.
+  // Where the commands go.
   enum class Places {
     kUniform,  // In the span.
     kZipf,     // In the span, with an exponent of 0.99, and the popular blocks far apart.
     kInOrder,  // Round and round the span.
     kHoles,    // Just past the span, where nothing is written: no disk hides what a driver costs.
-    kWholeLun,
   };
   enum class Measure { kLatency, kIops, kBandwidth };
 
@@ -27,11 +26,12 @@ struct Workload {
   size_t initiators = 1;
   uint64_t reads_percent = 0;
   Places places = Places::kUniform;
+  uint64_t span = 256 * kMiB;  // From the LUN's start, and no further than its end.
   Measure measure = Measure::kLatency;
-  int turns = 15;
+  int turns = 7;
   // A turn ends after this many commands or, with none, after this time.
   uint64_t commands = 0;
-  Duration time = std::chrono::milliseconds(200);
+  Duration time = std::chrono::milliseconds(400);
   Duration rest{};  // After each turn, for a target on another host to finish its work.
 };
 
@@ -39,7 +39,7 @@ inline constexpr auto kWorkloads = [] {
   using enum Workload::Places;
   using enum Workload::Measure;
   using namespace std::chrono_literals;
-  constexpr uint64_t kFourLogs = 256 * kMiB / (4 * kKiB);
+  constexpr uint64_t kEightLogs = 512 * kMiB / (4 * kKiB);
   return std::to_array<Workload>({
       {.name = "512", .title = "512 B writes, depth 1", .length = 512},
       {.name = "512x32",
@@ -55,9 +55,10 @@ inline constexpr auto kWorkloads = [] {
       {.name = "sustained",
        .title = "4 KiB writes, depth 32, sustained",
        .depth = 32,
+       .span = kGiB,
        .measure = kIops,
-       .turns = 5,
-       .commands = kFourLogs},
+       .turns = 3,
+       .commands = kEightLogs},
       {.name = "10k",
        .title = "100,000 writes of 10 KiB, depth 1",
        .length = 10 * kKiB,
@@ -91,14 +92,13 @@ inline constexpr auto kWorkloads = [] {
        .depth = 4,
        .reads_percent = 100,
        .places = kInOrder,
-       .measure = kBandwidth,
-       .turns = 7},
+       .measure = kBandwidth},
       {.name = "holes",
        .title = "4 KiB reads of free chunks, depth 1",
        .reads_percent = 100,
        .places = kHoles},
       {.name = "uniform",
-       .title = "70% reads, uniform, 4 initiators at depth 4",
+       .title = "70% reads, uniform, 4 initiators at depth 4, in bursts",
        .depth = 4,
        .initiators = 4,
        .reads_percent = 70,
@@ -106,7 +106,7 @@ inline constexpr auto kWorkloads = [] {
        .turns = 5,
        .time = 1s},
       {.name = "zipf",
-       .title = "70% reads, Zipf, 4 initiators at depth 4",
+       .title = "70% reads, Zipf, 4 initiators at depth 4, in bursts",
        .depth = 4,
        .initiators = 4,
        .reads_percent = 70,
@@ -118,8 +118,8 @@ inline constexpr auto kWorkloads = [] {
        .title = "4 KiB writes, depth 1, on a disk that takes 5 ms",
        .turns = 5,
        .commands = 200},
-      {.name = "anywhere", .title = "4 KiB writes all over the pool, depth 1", .places = kWholeLun},
-      {.name = "remote", .title = "4 KiB writes, depth 1", .turns = 7, .time = 2s, .rest = 2s},
+      {.name = "anywhere", .title = "4 KiB writes all over the pool, depth 1", .span = 16 * kGiB},
+      {.name = "remote", .title = "4 KiB writes, depth 1", .time = 2s, .rest = 2s},
   });
 }();
 

@@ -28,7 +28,7 @@ between_guests() {
     acknowledged+=("$(jq -e '.links[0].writes[0].acknowledged.median_ns / 1000' <<<"$report")")
     perftest+=("$(write_lat)")
   done
-  comparison "4 KiB from one guest to another" us "a WRITE and READ" "${raw[*]}" \
+  comparison "4 KiB by Soft-RoCE from one guest to another" us "a WRITE and READ" "${raw[*]}" \
     "brmr bench, acknowledged" "${acknowledged[*]}" "ib_write_lat, there and back" "${perftest[*]}" \
     >>figures
 }
@@ -54,8 +54,8 @@ make_drbd() {
 
 beside_drbd() {
   local target=iscsi://${portal[san1]}/iqn.2026-12.local
-  measure client iscsi_bench remote -- "tgt on DRBD, sync" "$target.lab:drbd/1" \
-    "tgt on DRBD, direct" "$target.lab:drbd/2" "brmr, mirror of 2" "$target.brmr:db/1" \
+  measure client iscsi_bench remote -- "DRBD on TCP, sync" "$target.lab:drbd/1" \
+    "DRBD on TCP, direct" "$target.lab:drbd/2" "brmr mirror on verbs" "$target.brmr:db/1" \
     "tgt null" "$target.lab:drbd/3"
   on san1 grep 'cs:Connected.*ds:UpToDate/UpToDate C' /proc/drbd
   status_is san1 '.protection == "full" and .transport == "verbs" and .log.writes_acked_from_ram > 0'
