@@ -60,6 +60,11 @@ void PrintError(const std::string& message) {
 
 // A node that cannot be reached does not hide the figures of the others.
 Result<ExitStatus> Bench(const Invocation& invocation, bool json) {
+  // The socket leads to the config file, so trouble with it would show as trouble with that.
+  if (!invocation.socket.empty() && access(invocation.socket.c_str(), W_OK) != 0) {
+    return Fail("cannot use the socket {}: {}. Check the path, and run this as root",
+                Printable(invocation.socket), ErrorText(errno));
+  }
   const Result<BenchReport> report =
       doctor::Patient::Find(invocation.socket).and_then([&](const doctor::Patient& node) {
         return MeasureLinks(node.config, node.self.name, invocation.text, invocation.sizes);

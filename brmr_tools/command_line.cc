@@ -136,9 +136,9 @@ class CommandLine {
                    .Needs(user));
     command.Flag("--no-chap", "Stop requiring CHAP", chap).Excludes(user);
 
-    command.Value(
-        "--durability", "ram|disk", "Acknowledge from RAM, or only from the journal",
-        Either("ram", "disk"), [this](Text word) { SettingsOf(request_).set_durability(word); });
+    command.Value("--durability", "ram|disk", "Acknowledge from RAM, or only from the journal",
+                  Either("ram", "disk"),
+                  [this](Text word) { SettingsOf(request_).set_durability(word); });
     command.Value("--protocol", "tcp|iser|both",
                   "How initiators reach the pool: iSCSI over TCP, over RDMA, or both", ProtocolWord,
                   [this](Text word) { SettingsOf(request_).set_protocol(word); });
@@ -185,7 +185,8 @@ class CommandLine {
     bench.Value("NODE", "", "Only the link to this one", PlainText,
                 [this](Text node) { invocation_.text = node; });
     bench
-        .Value("--size", "SIZE,...", "Of the writes (default: 512,4K,64K)", WriteSize,
+        .Value("--size", "SIZE,...",
+               "Of the writes: multiples of 512, up to 1M (default: 512,4K,64K)", WriteSize,
                [this](uint64_t size) { invocation_.sizes.push_back(size); })
         .Repeatable();
   }
@@ -242,10 +243,9 @@ class CommandLine {
               "Although the pool is mapped, or with separate disks, initiators use this node",
               [this] { request_.mutable_store_remove()->set_force(true); });
 
-    Command replace =
-        Remote(store, "replace",
-               "Give this node's leg a blank disk, or a shared pool's leg the right one",
-               &Request::mutable_store_replace);
+    Command replace = Remote(
+        store, "replace", "Give this node's leg a blank disk, or a shared pool's leg the right one",
+        &Request::mutable_store_replace);
     AddPath(replace, [this](Text path) { request_.mutable_store_replace()->set_path(path); });
     replace.Flag("--force", "Although the present one is in use, or the new disk is not blank",
                  [this] { request_.mutable_store_replace()->set_force(true); });

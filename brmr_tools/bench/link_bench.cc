@@ -48,7 +48,7 @@ std::array<Latency, sizeof...(Kinds)> Compare(Kinds... kinds) {
   std::ranges::transform(times, latencies.begin(), [&](Times& one) {
     std::sort(one.begin(), one.end());
     const auto net = [&](size_t percent) {
-      return std::max(Duration(1), one[one.size() * percent / 100] - clock[clock.size() / 2]);
+      return std::max(Duration::zero(), one[one.size() * percent / 100] - clock[clock.size() / 2]);
     };
     return Latency{net(50), net(99)};
   });
@@ -62,7 +62,7 @@ class RawSender {
 
   // Returns once no more than `in_flight` are unconfirmed.
   void Send(uint64_t length, uint64_t in_flight = 0) {
-    if (scratch_.error()) return;
+    if (scratch_.failed()) return;
     rdma::Link& link = scratch_.link();
     if (offset_ + length > scratch_.bytes().size()) offset_ = 0;
     if (length > 0) link.Write(std::exchange(offset_, offset_ + length), length);
@@ -74,7 +74,7 @@ class RawSender {
   uint64_t BytesPerSecond() {
     const Instant start = Now();
     double bytes = 0;
-    for (; Now() < start + kTimeForEach && !scratch_.error(); bytes += kMiB) Send(kMiB, 3);
+    for (; Now() < start + kTimeForEach && !scratch_.failed(); bytes += kMiB) Send(kMiB, 3);
     Send(0);
     return static_cast<uint64_t>(bytes / std::chrono::duration<double>(Now() - start).count());
   }
@@ -101,7 +101,7 @@ class RecordSender {
     const Change change{RecordKind::kWrite, ByteOffset(random_() * kSector), payload.size(),
                         payload};
     index_.Retire(replica_.placed());
-    if (scratch_.error() || !appender_.MakeRoom(change.size(), replica_.placed())) return;
+    if (scratch_.failed() || !appender_.MakeRoom(change.size(), replica_.placed())) return;
     index_.Prefetch(change.offset);
     const RecordHeader record = appender_.Append(change);
     replica_.SendWarm(record, payload);
@@ -124,9 +124,10 @@ class RecordSender {
 
 Result<> Measure(Loop& loop, rdma::Transport& transport, std::span<const uint64_t> sizes,
                  LinkFigures& figures) {
-  const auto for_raw = ScratchLink::Open(loop, transport, figures.node);
+  std::optional<Error> failure;
+  const auto for_raw = ScratchLink::Open(loop, transport, figures.node, failure);
   if (!for_raw) return Fail(for_raw);
-  const auto for_records = ScratchLink::Open(loop, transport, figures.node);
+  const auto for_records = ScratchLink::Open(loop, transport, figures.node, failure);
   if (!for_records) return Fail(for_records);
   RawSender raw(**for_raw);
   RecordSender records(**for_records);
@@ -139,10 +140,7 @@ Result<> Measure(Loop& loop, rdma::Transport& transport, std::span<const uint64_
         Compare([&] { raw.Send(sizeof(RecordHeader) + size); }, [&] { records.Send(payload); });
     figures.writes.push_back({size, bare, acknowledged});
   }
-  for (const ScratchLink* link : {for_raw->get(), for_records->get()}) {
-    if (const std::optional<Error>& error = link->error()) return tl::unexpected(*error);
-  }
-  return {};
+  return failure ? Result<>(tl::unexpected(*failure)) : Result<>();
 }
 
 }  // namespace

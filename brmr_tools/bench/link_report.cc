@@ -12,7 +12,13 @@ double Microseconds(Duration time) {
 }
 
 std::string Text(Duration time) {
+  if (Microseconds(time) < 0.01) return "under 0.01 us";
   return fmt::format("{:.{}f} us", Microseconds(time), Microseconds(time) < 100 ? 2 : 0);
+}
+
+std::string Ratio(Duration time, Duration baseline) {
+  if (baseline == Duration::zero()) return "";
+  return fmt::format("{:.2f}", Microseconds(time) / Microseconds(baseline));
 }
 
 Json JsonOf(const Latency& latency) {
@@ -27,10 +33,8 @@ std::string BenchAsText(const BenchReport& report) {
     if (!link.error.empty()) continue;
     Rows rows{{"WRITE", "RAW", "99TH", "ACKNOWLEDGED", "99TH", "RATIO"}};
     for (const auto& [size, raw, acknowledged] : link.writes) {
-      rows.push_back(
-          {FormatSize(size), Text(raw.median), Text(raw.p99), Text(acknowledged.median),
-           Text(acknowledged.p99),
-           fmt::format("{:.2f}", Microseconds(acknowledged.median) / Microseconds(raw.median))});
+      rows.push_back({FormatSize(size), Text(raw.median), Text(raw.p99), Text(acknowledged.median),
+                      Text(acknowledged.p99), Ratio(acknowledged.median, raw.median)});
     }
     text += fmt::format("{} to {} over {}: a round trip takes {}, and the link carries {}/s\n{}",
                         report.self, link.node, TransportName(report.transport),

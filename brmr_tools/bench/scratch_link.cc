@@ -5,15 +5,16 @@
 namespace brmr::tools {
 namespace {
 
-constexpr std::chrono::seconds kPatience{10};
+constexpr std::chrono::seconds kPatience{6};
 
 }  // namespace
 
 Result<std::unique_ptr<ScratchLink>> ScratchLink::Open(Loop& loop, rdma::Transport& transport,
-                                                       const std::string& node) {
+                                                       const std::string& node,
+                                                       std::optional<Error>& error) {
   auto memory = rdma::AnonymousMemory::Register(transport, "benchmark", ScratchLender::kSize);
   if (!memory) return Fail(memory);
-  std::unique_ptr<ScratchLink> opened(new ScratchLink(loop, std::move(*memory)));
+  std::unique_ptr<ScratchLink> opened(new ScratchLink(loop, std::move(*memory), error));
   ScratchLink* self = opened.get();
   self->channel_ = transport.Connect(node, std::string(ScratchLender::kTopic));
   self->channel_->Start(
@@ -26,7 +27,7 @@ Result<std::unique_ptr<ScratchLink>> ScratchLink::Open(Loop& loop, rdma::Transpo
                               : why);
            }});
   self->Await([self] { return self->ready_; });
-  if (self->error_) return tl::unexpected(*self->error_);
+  if (error) return tl::unexpected(*error);
   return opened;
 }
 

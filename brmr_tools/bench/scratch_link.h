@@ -12,25 +12,27 @@ namespace brmr::tools {
 // A link into memory that another node has lent, from as much memory here.
 class ScratchLink : Pinned {
  public:
-  // Runs the loop until the link is ready.
+  // Runs the loop until the link is ready. The first failure of any link that shares `error` is
+  // kept there, and from then on none of them waits.
   [[nodiscard]] static Result<std::unique_ptr<ScratchLink>> Open(Loop& loop,
                                                                  rdma::Transport& transport,
-                                                                 const std::string& node);
+                                                                 const std::string& node,
+                                                                 std::optional<Error>& error);
 
   [[nodiscard]] Bytes bytes() const { return memory_->bytes(); }
   [[nodiscard]] rdma::Link& link() { return *link_; }
 
-  // Runs the loop until the condition holds. If that takes too long, or the link breaks, it sets
-  // error(), and from then on waits no more.
+  // Runs the loop until the condition holds. It fails if that takes too long, or the link breaks.
   template <typename Condition>
   void Await(Condition condition) {
     for (std::optional<Instant> deadline; !error_ && !condition();) Turn(deadline);
   }
-  [[nodiscard]] const std::optional<Error>& error() const { return error_; }
+  [[nodiscard]] bool failed() const { return error_.has_value(); }
 
  private:
-  ScratchLink(Loop& loop, std::unique_ptr<rdma::AnonymousMemory> memory)
-      : loop_(loop), memory_(std::move(memory)) {}
+  ScratchLink(Loop& loop, std::unique_ptr<rdma::AnonymousMemory> memory,
+              std::optional<Error>& error)
+      : loop_(loop), memory_(std::move(memory)), error_(error) {}
 
   void Turn(std::optional<Instant>& deadline);
   void OnAnswer(const std::string& node, std::string_view answer);
@@ -41,7 +43,7 @@ class ScratchLink : Pinned {
   std::unique_ptr<rdma::Channel> channel_;
   std::unique_ptr<rdma::Link> link_;
   bool ready_ = false;
-  std::optional<Error> error_;
+  std::optional<Error>& error_;
 };
 
 }  // namespace brmr::tools
