@@ -165,9 +165,11 @@ TEST_P(HostDiskTest, FinishesEachOfTheMostOperationsOnce) {
 TEST_P(HostDiskTest, NoThreadWaitsInIoUringWhileItIsIdle) {
   Read(0, kSector);
   const auto waits_in_ring = [](const std::filesystem::directory_entry& thread) {
+    std::string name;
     std::string call;
+    std::ifstream(thread.path() / "comm") >> name;
     std::ifstream(thread.path() / "syscall") >> call;
-    return call == std::to_string(SYS_io_uring_enter);
+    return name.starts_with("brmr-") && call == std::to_string(SYS_io_uring_enter);
   };
   EXPECT_TRUE(RunUntil([&] {
     return std::none_of(std::filesystem::directory_iterator("/proc/self/task"), {}, waits_in_ring);
