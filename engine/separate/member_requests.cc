@@ -274,6 +274,12 @@ Task<Result<>> SeparateMember::StepDown(Reign::Amendment last_change) {
   Position end = log()->Flush();
   step = co_await WhileMaster([&] { return log()->tail().position >= end; }, timeouts_.takeover);
   if (log() == nullptr) co_return step;
+  // If etcd has gone since it was last asked, commands would wait for as long as it stays away.
+  if (parts_.arbiter_kind == ArbiterKind::kEtcd) {
+    const Result<std::string> registered = co_await registry_.Read();
+    if (!registered) co_return Fail(registered);
+    if (log() == nullptr) co_return CheckIsMaster();
+  }
 
   Reign::RamPolicy policy = reign_->policy();
   paused_ = true;

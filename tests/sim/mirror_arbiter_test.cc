@@ -104,6 +104,16 @@ TEST(MirrorArbiterTest, TheLastLegMayLosePowerAsSoonAsTheOtherIsDropped) {
   EXPECT_EQ(pool.Read(0, 0, 512), Filled(512, 1)) << pool.Describe();
 }
 
+TEST(MirrorArbiterTest, ASwitchoverJustAfterEtcdHasGoneIsRefusedAndHoldsNoWriteUp) {
+  Mirror pool;
+  pool.ledger(0).out_of_reach = {true, true};
+  EXPECT_FALSE(pool.Switchover(0));
+  EXPECT_TRUE(pool.Write(0, 0, Filled(512, 1), 10ms));
+  pool.ledger(0).out_of_reach = {};
+  pool.RunFor(5s);
+  EXPECT_EQ(pool.Master(), 0);
+}
+
 TEST(MirrorArbiterTest, AHealthyPoolServesWhileEtcdIsDownAndADropWaits) {
   Mirror pool;
   pool.ledger(0).out_of_reach = {true, true};
