@@ -60,8 +60,10 @@ class SeparateTrial final : public Trial {
 
   void CompareLegs() {
     Insist("the legs do not apply their logs", [this] {
-      return cluster_.Protected() &&
-             cluster_.head(*cluster_.Master())->Status().log.used_bytes == 0;
+      if (!cluster_.Protected()) return false;
+      // A growth may be in the registry before the master has heard so.
+      const HeadStatus master = cluster_.head(*cluster_.Master())->Status();
+      return master.log.used_bytes == 0 && master.superblock.membership.size == cluster_.PoolSize();
     });
     if (const std::string odd = FirstDifference(); !odd.empty()) world_.Violate(odd);
     for (size_t node = 0; node < cluster_.nodes(); ++node) {
